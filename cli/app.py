@@ -1,0 +1,40 @@
+"""The ``binmix`` program: collects the commands and turns bad input into exit status 2."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from . import commands
+from .output import BAD_INPUT, report_error
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def binmix() -> None:
+        """Mixtures of binary regressions: derive, verify, generate code, fit."""
+
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name)(module.command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(arguments, prog_name="binmix")
+    except OSError as error:
+        report_error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(BAD_INPUT)
+    except ValueError as error:
+        report_error(str(error))
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,68 @@
+"""What goes where: results to standard output, everything else to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+CHECK_FAILED = 1
+BAD_INPUT = 2
+
+ReportProgress = Callable[[str, int, int], None]
+"""Called with what is being done, the steps finished and the steps in all."""
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A Rich console that never reads users' text as markup."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def print_json(document: Mapping[str, object]) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def report_note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def report_warning(message: str) -> None:
+    report_note(f"warning: {message}")
+
+
+def report_error(message: str) -> None:
+    report_note(f"error: {message}")
+
+
+@contextmanager
+def progress() -> Iterator[ReportProgress]:
+    """A bar on a terminal; elsewhere a line every few seconds, so that logs stay short."""
+    import time
+
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    terminal = console(stderr=True)
+    if terminal.is_terminal:
+        label = TextColumn("{task.description}", markup=False)
+        columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+        with Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("", total=None)
+            yield lambda what, done, total: bar.update(
+                task, description=what, completed=done, total=total
+            )
+        return
+
+    last_line = time.monotonic()
+
+    def report(what: str, done: int, total: int) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line >= 3:
+            last_line = time.monotonic()
+            report_note(f"[{done}/{total}] {what}")
+
+    yield report

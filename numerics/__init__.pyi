@@ -1,0 +1,15 @@
+from .errors import BinmixWarning as BinmixWarning
+from .errors import IdentificationError as IdentificationError
+from .errors import InputError as InputError
+from .estimator import BinaryMixture as BinaryMixture
+from .formula.model import FormulaMixture as FormulaMixture
+from .kernels import smoothed_derivatives as smoothed_derivatives
+from .moments.empirical import empirical_moments as empirical_moments
+from .moments.identification import identify as identify
+from .moments.options import MomentOptions as MomentOptions
+from .moments.population import population_moments as population_moments
+from .moments.record import Moments as Moments
+from .parameters import Parameters as Parameters
+from .simulation import simulate as simulate
+from .storage import load_model as load_model
+from .storage import save_model as save_model

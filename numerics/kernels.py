@@ -1,0 +1,88 @@
+"""The one door from numerics to generated code."""
+
+import importlib
+from functools import lru_cache
+from typing import Protocol, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .errors import InputError
+
+BUILT_IN_LINKS = ("logit", "probit", "cauchit")
+MAX_ORDER = 6
+
+
+class Kernels(Protocol):
+    """What the estimators use of a link's generated module.
+
+    Moments are vectors of the m = C(d+3, 3) - 1 distinct entries: those of M1, M2, then M3, each
+    in the order of ``itertools.combinations_with_replacement``. Derivatives are in the
+    q = K(d+2) - 1 free parameters: ω_1..ω_(K-1), β_1..β_K, b_1..b_K.
+    """
+
+    def link(self, z: Floats) -> Floats:
+        """g(z)."""
+
+    def log_link_terms(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """log g(z) and its first two derivatives, as new arrays."""
+
+    def binomial_terms(
+        self, z: Floats, successes: Floats, failures: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """successes · log g(z) + failures · log g(-z) and its first two derivatives in z."""
+
+    def smoothed_derivatives(self, norm: ArrayLike, intercept: ArrayLike) -> Floats:
+        """G_0..G_6, of shape (7, *broadcast shape)."""
+
+    def moments(self, weights: Floats, coef: Floats, intercept: Floats) -> Floats:
+        """Shape (m,). Linear in ``weights``, which need not sum to one."""
+
+    def moments_and_jacobian(
+        self, weights: Floats, coef: Floats, intercept: Floats
+    ) -> tuple[Floats, Floats]:
+        """Shapes (m,) and (m, q)."""
+
+    def moment_covariance(self, weights: Floats, coef: Floats, intercept: Floats) -> Floats:
+        """Covariance (m, m) of one observation's Y·H(X), in closed form."""
+
+    def v_matrix(
+        self, weights: Floats, coef: Floats, intercept: Floats, weight_matrix: Floats
+    ) -> Floats:
+        """V = 2 JᵀWJ, of shape (q, q), for W of shape (m, m)."""
+
+    def invert_moments(
+        self, first: float, second: float, third: float
+    ) -> tuple[float, float, float]:
+        """(ω, λ, b) from (ωλG1, ωλ²G2, ωλ³G3); NaN where no component has those values."""
+
+
+def load_kernels(link: str) -> Kernels:
+    """The kernels of a built-in link, or those generated now for an expression in z."""
+    if not isinstance(link, str):
+        raise InputError(f"link must be one of {BUILT_IN_LINKS} or an expression in z: {link!r}")
+    if link in BUILT_IN_LINKS:
+        return cast(Kernels, importlib.import_module(f".generated.{link}", __package__))
+    return _generate_kernels(link)
+
+
+@lru_cache(maxsize=32)
+def _generate_kernels(expression: str) -> Kernels:
+    from ..theory.codegen import compile_kernels
+
+    return cast(Kernels, compile_kernels(expression))
+
+
+def smoothed_derivatives(
+    link: str, norm: ArrayLike, intercept: ArrayLike, max_order: int = 5
+) -> Floats:
+    """G_j = E g^(j)(norm · Z + intercept) for j ≤ max_order: (max_order + 1, *broadcast shape)."""
+    if not isinstance(max_order, int | np.integer) or not 0 <= max_order <= MAX_ORDER:
+        raise InputError(f"max_order must be a whole number from 0 to {MAX_ORDER}: {max_order!r}")
+    norms, intercepts = np.asarray(norm, dtype=float), np.asarray(intercept, dtype=float)
+    if not (np.isfinite(norms).all() and np.isfinite(intercepts).all()):
+        raise InputError("norm and intercept must not be NaN or infinite")
+    if np.any(norms < 0):
+        raise InputError("norm is the length of a slope vector and must not be negative")
+    return load_kernels(link).smoothed_derivatives(norms, intercepts)[: max_order + 1]

@@ -1,0 +1,99 @@
+"""The parameter θ of a mixture, and its layout as a vector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Integers
+from .errors import InputError
+
+_WEIGHT_SUM_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Parameters:
+    """Weights ω (K,), slopes β (K, d) and intercepts b (K,), as read-only arrays."""
+
+    weights: Floats
+    coef: Floats
+    intercept: Floats
+
+    def __init__(self, weights: ArrayLike, coef: ArrayLike, intercept: ArrayLike) -> None:
+        object.__setattr__(self, "weights", _frozen_array("weights", weights, "(K,)", 1))
+        object.__setattr__(self, "coef", _frozen_array("coef", coef, "(K, d)", 2))
+        object.__setattr__(self, "intercept", _frozen_array("intercept", intercept, "(K,)", 1))
+        if not len(self.weights) == len(self.coef) == len(self.intercept):
+            raise InputError(
+                f"there are {len(self.weights)} weights, {len(self.coef)} rows of coef and "
+                f"{len(self.intercept)} intercepts; each component needs one of each"
+            )
+        if np.any(self.weights < 0):
+            raise InputError(f"weights must not be negative, got {self.weights.tolist()}")
+        if abs(self.weights.sum() - 1) > _WEIGHT_SUM_TOLERANCE:
+            raise InputError(f"weights must sum to 1, but sum to {self.weights.sum():.12g}")
+
+    @property
+    def n_components(self) -> int:
+        return len(self.weights)
+
+    @property
+    def n_features(self) -> int:
+        return int(self.coef.shape[1])
+
+    def to_vector(self) -> Floats:
+        """All weights, then the slopes component by component, then the intercepts."""
+        return np.concatenate([self.weights, self.coef.ravel(), self.intercept])
+
+    def aligned_to(self, reference: "Parameters") -> "Parameters":
+        """These components, relabelled to lie closest to ``reference`` in summed absolute error."""
+        return relabelled(self, matching_order(self, reference))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Parameters):
+            return NotImplemented
+        return self.coef.shape == other.coef.shape and np.array_equal(
+            self.to_vector(), other.to_vector()
+        )
+
+
+def relabelled(theta: Parameters, order: Integers) -> Parameters:
+    return Parameters(theta.weights[order], theta.coef[order], theta.intercept[order])
+
+
+def stable_order(theta: Parameters) -> Integers:
+    """Components by falling weight, which no change of units alters; ties by intercept."""
+    return np.lexsort((theta.intercept, -theta.weights.round(9)))
+
+
+def matching_order(theta: Parameters, reference: Parameters) -> Integers:
+    """For each component of ``reference``, the index of its counterpart in ``theta``."""
+    from scipy.optimize import linear_sum_assignment
+
+    if theta.coef.shape != reference.coef.shape:
+        raise InputError(
+            f"cannot align mixtures of shapes (K, d) = {theta.coef.shape} "
+            f"and {reference.coef.shape}"
+        )
+    ours, theirs = (np.column_stack([p.weights, p.coef, p.intercept]) for p in (theta, reference))
+    return np.asarray(linear_sum_assignment(np.abs(theirs[:, None] - ours).sum(axis=2))[1])
+
+
+def split_vector(vector: Floats, n_components: int) -> tuple[Floats, Floats, Floats]:
+    """Undo ``Parameters.to_vector``, for any per-parameter quantity."""
+    slopes = vector[n_components:-n_components]
+    coef = slopes.reshape(n_components, len(slopes) // n_components)
+    return vector[:n_components], coef, vector[-n_components:]
+
+
+def _frozen_array(name: str, values: ArrayLike, shape: str, ndim: int) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of numbers of shape {shape}: {error}") from None
+    if array.ndim != ndim:
+        raise InputError(f"{name} must have shape {shape}, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinite values")
+    array.flags.writeable = False
+    return array
