@@ -1,0 +1,12 @@
+from .claims import ledger as ledger
+from .diagnosis import diagnose as diagnose
+from .record import Claim as Claim
+from .record import Context as Context
+from .record import Property as Property
+from .record import Result as Result
+from .record import Step as Step
+from .record import claim as claim
+from .runner import run_claim as run_claim
+from .steps import confirm as confirm
+from .steps import identity as identity
+from .steps import refute as refute

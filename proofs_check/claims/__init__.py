@@ -1,0 +1,22 @@
+"""The ledger. Each sub-package is one group, and exposes TITLE, POSITION and CLAIMS."""
+
+import importlib
+import pkgutil
+
+from ..record import Claim
+
+
+def groups() -> dict[str, tuple[Claim, ...]]:
+    """The claims under the titles of their groups, in the order of the paper."""
+    packages = [
+        importlib.import_module(f"{__name__}.{found.name}")
+        for found in pkgutil.iter_modules(__path__)
+        if found.ispkg
+    ]
+    packages.sort(key=lambda package: package.POSITION)
+    return {package.TITLE: tuple(package.CLAIMS) for package in packages}
+
+
+def ledger() -> dict[str, Claim]:
+    """The paper's claims, their repairs and the results that go past them, by id."""
+    return {claim.id: claim for claims in groups().values() for claim in claims}
