@@ -57,6 +57,10 @@ class Parameters:
         )
 
 
+def count_free_parameters(n_components: int, n_features: int) -> int:
+    return n_components * (n_features + 2) - 1
+
+
 def relabelled(theta: Parameters, order: Integers) -> Parameters:
     return Parameters(theta.weights[order], theta.coef[order], theta.intercept[order])
 
