@@ -1,0 +1,4 @@
+from .codegen import generate_code as generate_code
+from .errors import LinkError as LinkError
+from .links import Link as Link
+from .links import resolve_link as resolve_link
