@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
@@ -35,6 +36,10 @@ class Estimate:
     n_starts_at_best: int | None = None
     objective: float | None = None
     j_test: ChiSquareTest | None = None
+
+    @property
+    def standard_errors(self) -> Floats:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0))
 
 
 class SizeScore(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats, Integers, Seed
+from .arrays import Floats, Integers, Seed, generator_from
 from .errors import InputError
 from .kernels import load_kernels
 from .parameters import Parameters
@@ -15,7 +15,7 @@ def simulate(
     if not isinstance(n, int | np.integer) or n < 1:
         raise InputError(f"n must be a positive whole number, got {n!r}")
     kernels = load_kernels(link)
-    rng = np.random.default_rng(seed)
+    rng = generator_from(seed)
     X = rng.standard_normal((n, theta.n_features))
     component = rng.choice(theta.n_components, size=n, p=theta.weights)
     predictor = np.einsum("ij,ij->i", X, theta.coef[component]) + theta.intercept[component]

@@ -1,0 +1,1 @@
+"""Maximum likelihood, for single, binomial, weighted and grouped responses alike."""

@@ -1,0 +1,73 @@
+"""Observations cut into standardised blocks, over which any quantity can be summed."""
+
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..blocks import Sum, is_dask, map_threads, sum_blocks
+from ..observations import Observations
+from ..standardisation import Standardisation
+from .sums import Block, make_block
+
+_BLOCK_ROWS = 4096
+# Past this many entries, blocks are made again on each pass instead of being kept.
+_MAX_KEPT_ENTRIES = 4_000_000
+
+
+class Sample:
+    def __init__(self, data: Observations, standardisation: Standardisation | None) -> None:
+        """Without a standardisation, coefficients are in the units of the data."""
+        self.data = data
+        self._standardisation = standardisation
+        streamed = is_dask(data.X) or data.n_rows * data.n_features > _MAX_KEPT_ENTRIES
+        self._blocks = None if streamed and data.group_starts is None else self._cut()
+
+    def sum(self, function: Callable[[Block], Sum]) -> Sum:
+        if self._blocks is None:
+            data = self.data
+            on_rows = partial(_on_rows, function, self._standardisation)
+            arrays = [data.X, data.successes, data.trials, data.weights]
+            return sum_blocks(on_rows, arrays, _BLOCK_ROWS)
+        mapped = map_threads if len(self._blocks) > 2 else map
+        total: Sum = reduce(operator.add, mapped(function, self._blocks))
+        return total
+
+    def _cut(self) -> list[Block]:
+        data = self.data
+        first_rows = np.cumsum(data.unit_sizes) - data.unit_sizes
+        n_blocks = max(1, round(data.n_rows / _BLOCK_ROWS))
+        edges = np.searchsorted(first_rows, np.linspace(0, data.n_rows, n_blocks + 1))
+        parts = (data.take(np.arange(low, high)) for low, high in pairwise(np.unique(edges)))
+        return [
+            make_block(
+                _covariates(part.X, self._standardisation),
+                part.successes,
+                part.trials,
+                part.unit_weights,
+                part.group_starts,
+            )
+            for part in parts
+        ]
+
+
+def _on_rows(
+    function: Callable[[Block], Sum],
+    standardisation: Standardisation | None,
+    X: NDArray[Any],
+    successes: NDArray[Any],
+    trials: Floats | None,
+    weights: Floats | None,
+) -> Sum:
+    return function(make_block(_covariates(X, standardisation), successes, trials, weights))
+
+
+def _covariates(X: NDArray[Any], standardisation: Standardisation | None) -> Floats:
+    if standardisation is None:
+        return X.T
+    return np.asarray(standardisation.whitening.T @ (X - standardisation.mean).T)

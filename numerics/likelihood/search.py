@@ -1,0 +1,217 @@
+"""Finding the highest maximum: many starts on few rows, then few on many.
+
+The rows are taken in rounds, each some ten times larger than the last. New starts are tried until
+several agree on a maximum at which every parameter is well determined. From then on, later rounds
+only follow that maximum. Where the data are too few to settle it, the search goes on to a budget.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count, islice
+
+import numpy as np
+
+from ..arrays import Floats
+from ..blocks import map_threads
+from ..moments.fitting import moment_start
+from ..observations import Observations
+from ..parameters import count_free_parameters
+from ..standardisation import Standardisation
+from .newton import Climb, climb, principal_axes
+from .objective import Objective, Point
+from .sample import Sample
+from .starts import random_start, reseeded_start
+
+Progress = Callable[[str, int, int], None]
+
+SAME_VALUE = 0.01
+"""Log-likelihoods this close count as one maximum."""
+
+_FINAL_TOLERANCE = 1e-8
+_SEARCH_TOLERANCE = 1e-4
+_SEARCH_ITERATIONS = 80
+_ROWS_PER_PARAMETER = 250
+_FEWEST_ROWS = 4000
+_LARGEST_GROWTH = 12
+_AGREEING_STARTS = 3
+_BATCH = 2
+_CARRIED = 3
+# Every direction has a standard error below a third of its natural scale.
+_WELL_DETERMINED = 9.0
+_MOMENT_START_MAX_FEATURES = 60
+# Work is counted in rows × parameters; these buy about 0.1 s and 4 s on one core.
+_LEAST_WORK = 1.2e6
+_MOST_WORK = 5e7
+_WORK_OF_AN_EMPTY_START = 3e4
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best climb on all rows, and the values reached in the last round that tried starts."""
+
+    best: Climb
+    start_values: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """``objective`` covers all rows. ``n_starts`` fixes the effort; ``init`` is the first start."""
+
+    objective: Objective
+    standardisation: Standardisation
+    n_components: int
+    n_starts: int | None
+    init: Point | None
+    max_iter: int
+    rng: np.random.Generator
+    progress: Progress
+
+    def run(self) -> Found:
+        sizes = self._round_sizes()
+        leaders: list[Climb] = []
+        start_values: list[float] = []
+        settled = False
+        for index, size in enumerate(sizes):
+            last = index == len(sizes) - 1
+            objective = self.objective if last else _guarded(self._on_subsample(size))
+            self.progress(f"K = {self.n_components}: {size:,} rows", index, len(sizes))
+            tolerance = _FINAL_TOLERANCE if last and settled else _SEARCH_TOLERANCE
+            climbs = [climb(objective, old.point, tolerance, self.max_iter) for old in leaders]
+            if not settled:
+                n_carried = len(climbs)
+                settled = self._try_starts(objective, climbs, index, last)
+                if len(climbs) > n_carried:
+                    start_values = [done.value + objective.penalty(done.point) for done in climbs]
+            leaders = _distinct_leaders(climbs)[: 1 if settled else _CARRIED]
+
+        best = leaders[0]
+        if tolerance != _FINAL_TOLERANCE:
+            polished = climb(objective, best.point, _FINAL_TOLERANCE, self.max_iter - best.n_iter)
+            if start_values and len(climbs) > n_carried:
+                final = polished.value + objective.penalty(polished.point)
+                start_values[climbs.index(best)] = final
+            best = replace(polished, n_iter=best.n_iter + polished.n_iter)
+        return Found(best, tuple(start_values))
+
+    @property
+    def _data(self) -> Observations:
+        return self.objective.sample.data
+
+    @property
+    def _n_free(self) -> int:
+        return count_free_parameters(self.n_components, self._data.n_features)
+
+    def _round_sizes(self) -> list[int]:
+        n_rows = self._data.n_rows
+        # A round needs enough units too, however many rows each has.
+        first = max(
+            _FEWEST_ROWS,
+            _ROWS_PER_PARAMETER * self._n_free,
+            20 * self._n_free * n_rows // self._data.n_units,
+        )
+        if n_rows <= 2 * first:
+            return [n_rows]
+        n_rounds = 1 + math.ceil(math.log(n_rows / first, _LARGEST_GROWTH))
+        return [round(size) for size in np.geomspace(first, n_rows, n_rounds)]
+
+    def _on_subsample(self, n_rows: int) -> Objective:
+        sample = Sample(self._data.subsample(n_rows, self.rng), self.standardisation)
+        return replace(self.objective, sample=sample)
+
+    def _try_starts(
+        self, objective: Objective, climbs: list[Climb], index: int, last: bool
+    ) -> bool:
+        """Add to ``climbs``; say whether the best of them can be trusted."""
+        least, most = self._effort(objective.sample.data.n_rows, index, last)
+        starts = islice(self._starts(objective, climbs, index), most)
+        finish = partial(self._climb_from, objective, last)
+        mapped = map_threads if objective.sample.data.n_rows >= _FEWEST_ROWS else map
+        tried = 0
+        while batch := list(enumerate(islice(starts, _BATCH), tried)):
+            climbs.extend(mapped(finish, batch))
+            tried += len(batch)
+            self.progress(f"K = {self.n_components}: starts", tried, most)
+            if tried >= least and _is_settled(climbs):
+                return True
+        return self.n_starts is not None or self.n_components == 1
+
+    def _effort(self, n_rows: int, index: int, last: bool) -> tuple[int, int]:
+        """The least and the most starts for a round."""
+        if self.n_starts is not None:
+            return self.n_starts, self.n_starts
+        if self.n_components == 1:
+            return 1, 4  # a second maximum needs a link that is not log-concave
+        work = n_rows * self._n_free + _WORK_OF_AN_EMPTY_START
+        least = int(np.clip(_LEAST_WORK / work, 4, 40))
+        if index == 0 and not last:
+            return least, 2 * least
+        return least, int(np.clip(_MOST_WORK / work, 8 if index <= 1 else 0, 200))
+
+    def _starts(self, objective: Objective, climbs: list[Climb], index: int) -> Iterator[Point]:
+        if index == 0 and self.init is not None:
+            yield self.init
+        origin = Point(np.zeros(1), np.zeros((1, self._data.n_features + 1)))
+        if self.n_components == 1:
+            yield origin
+        elif index == 0 and self._moments_apply():
+            yield self._moment_start(objective.sample.data.n_rows * _LARGEST_GROWTH)
+        pooled = climb(_guarded(objective), origin, 1.0, 20).point.coefficients[0]
+        rows = self._standardised(self._data.subsample(500, self.rng))
+        for number in count():
+            # The first starts are independent, so that their agreement means something.
+            if self.n_components > 1 and climbs and number % 2 and (index > 0 or number > 4):
+                best = max(climbs, key=lambda done: done.value)
+                yield reseeded_start(best.point, pooled, rows, self.rng)
+            else:
+                yield random_start(pooled, self.n_components, rows, self.rng)
+
+    def _moments_apply(self) -> bool:
+        data = self._data
+        fits = self.n_components <= data.n_features <= _MOMENT_START_MAX_FEATURES
+        return fits and data.trials is None and data.n_rows >= 10 * self._n_free
+
+    def _moment_start(self, n_rows: int) -> Point:
+        data = self._data.subsample(n_rows, self.rng)
+        kernels = self.objective.kernels
+        Z = self._standardised(data)
+        return Point.of(moment_start(Z, data.successes, self.n_components, kernels, self.rng))
+
+    def _standardised(self, data: Observations) -> Floats:
+        return self.standardisation.apply(np.asarray(data.X, dtype=float))
+
+    def _climb_from(self, objective: Objective, last: bool, numbered: tuple[int, Point]) -> Climb:
+        number, start = numbered
+        budget = min(_SEARCH_ITERATIONS, self.max_iter)
+        spent = 0
+        # On all rows, some starts go unguarded: the highest values may lie at the edge.
+        if last and number % 4 in (0, 1) and start is not self.init:
+            approach = climb(_guarded(objective), start, 0.01, budget)
+            start, spent = approach.point, approach.n_iter
+        done = climb(objective, start, _SEARCH_TOLERANCE, budget - spent)
+        return replace(done, n_iter=spent + done.n_iter)
+
+
+def _guarded(objective: Objective) -> Objective:
+    """With a weak prior, so that few rows cannot send a component away or starve it."""
+    return replace(
+        objective,
+        ridge=max(objective.ridge, 0.02),
+        pseudo_count=max(objective.pseudo_count, 1.0),
+    )
+
+
+def _is_settled(climbs: list[Climb]) -> bool:
+    best = max(climbs, key=lambda done: done.value)
+    agreeing = sum(done.value > best.value - SAME_VALUE for done in climbs)
+    needed = 1 if len(best.point.log_weights) == 1 else _AGREEING_STARTS
+    return agreeing >= needed and principal_axes(best.end)[0][0] > _WELL_DETERMINED
+
+
+def _distinct_leaders(climbs: list[Climb]) -> list[Climb]:
+    leaders: list[Climb] = []
+    for done in sorted(climbs, key=lambda done: -done.value):
+        if not leaders or done.value < leaders[-1].value - SAME_VALUE:
+            leaders.append(done)
+    return leaders

@@ -1,0 +1,47 @@
+"""The covariance of a maximum likelihood estimate, where it has one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from .newton import principal_axes
+from .objective import Evaluation, Point
+
+FLAT = 1e-5
+"""Curvature, on the natural scales, below which the data say nothing about a direction."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The inverse of the information on the directions that have any, and the others as columns."""
+
+    inverse: Floats
+    flat_axes: Floats
+
+    @classmethod
+    def at(cls, end: Evaluation) -> "Curvature":
+        curvatures, axes = principal_axes(end)
+        flat = curvatures < max(FLAT, 1e-12 * curvatures[-1])
+        return cls(axes[:, ~flat] / curvatures[~flat] @ axes[:, ~flat].T, axes[:, flat])
+
+    def leaves_open(self, jacobian: Floats) -> NDArray[np.bool_]:
+        """Which of the functions with these gradients (rows) vary along a flat direction."""
+        directions = self.flat_axes / np.linalg.norm(self.flat_axes, axis=0)
+        drift = np.linalg.norm(jacobian @ directions, axis=1)
+        return np.asarray(drift > 1e-3 * np.linalg.norm(jacobian, axis=1))
+
+
+def parameter_jacobian(point: Point, coefficient_map: Floats) -> Floats:
+    """Derivatives of ``Parameters.to_vector`` in a point's coordinates.
+
+    ``coefficient_map`` takes a row of standardised coefficients, as a column, to the user's.
+    """
+    weights = point.weights
+    size, width = point.coefficients.shape
+    jacobian = np.zeros((size * (width + 1),) * 2)
+    jacobian[:size, :size] = np.diag(weights) - np.outer(weights, weights)
+    jacobian[size:-size, size:] = np.kron(np.eye(size), coefficient_map[:-1])
+    jacobian[-size:, size:] = np.kron(np.eye(size), coefficient_map[-1])
+    return jacobian

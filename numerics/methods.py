@@ -1,0 +1,158 @@
+"""Checking an estimator's settings, and running the method that they name."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .kernels import Kernels, load_kernels
+from .likelihood.fitting import LikelihoodOptions, LikelihoodProblem, log_likelihood
+from .likelihood.search import Progress
+from .moments.empirical import empirical_moments
+from .moments.fitting import fit_moments, fit_rows, rank_test
+from .moments.options import MomentOptions
+from .moments.record import Moments
+from .observations import Observations
+from .parameters import Parameters
+from .results import Estimate
+
+METHODS = ("ml", "glsmm", "lsmm")
+MAX_PARAMETERS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """``sizes`` is None when the rank test is to choose the number of components."""
+
+    name: str
+    sizes: tuple[int, ...] | None
+    kernels: Kernels
+    likelihood: LikelihoodOptions
+    moments: MomentOptions
+
+    def fit(
+        self,
+        data: Observations,
+        names: Sequence[str] | None,
+        rng: np.random.Generator,
+        progress: Progress | None = None,
+    ) -> list[Estimate]:
+        """One estimate for each size."""
+        if not data.is_single_binary and (self.name != "ml" or self.sizes is None):
+            raise InputError(
+                "the moments are those of one binary response for each row; with groups or "
+                'trials use method="ml" and give n_components as a number or a range'
+            )
+        sizes = self.sizes or _size_by_rank(
+            empirical_moments(data.X, data.successes, sample_weight=data.weights)
+        )
+        if self.name != "ml":
+            return [self._fit_rows(data, size, names, rng) for size in sizes]
+        self._check_likelihood_size(max(sizes), data)
+        problem = LikelihoodProblem(data, self.kernels, names)
+        return [problem.fit(size, self.likelihood, rng, progress) for size in sizes]
+
+    def fit_moments(self, moments: Moments, rng: np.random.Generator) -> Estimate:
+        if self.name == "ml":
+            raise InputError('the likelihood needs the rows; use method="glsmm" or "lsmm"')
+        sizes = self.sizes or _size_by_rank(moments)
+        if len(sizes) > 1:
+            raise InputError('BIC needs the rows; give n_components as one number or as "rank"')
+        return fit_moments(moments, sizes[0], self.kernels, self.name, self.moments, rng)
+
+    def near(self, theta: Parameters) -> "Method":
+        """This method, for data much like those that gave ``theta``."""
+        likelihood = replace(self.likelihood, init=theta, n_starts=1)
+        return replace(self, sizes=(theta.n_components,), likelihood=likelihood)
+
+    def _fit_rows(
+        self, data: Observations, size: int, names: Sequence[str] | None, rng: np.random.Generator
+    ) -> Estimate:
+        arrays = data.X, data.successes, data.weights
+        estimate = fit_rows(*arrays, size, self.kernels, self.name, self.moments, rng, names=names)
+        value = log_likelihood(data, self.kernels, estimate.parameters)
+        return replace(estimate, log_likelihood=value)
+
+    def _check_likelihood_size(self, size: int, data: Observations) -> None:
+        if size > data.total_weight and size > data.n_units:
+            raise InputError(
+                f"n_components is {size}, but there are only {data.n_units} independent "
+                "observations (rows, or groups if given)"
+            )
+        if size * (data.n_features + 2) > MAX_PARAMETERS:
+            raise InputError(
+                f"{size} components of {data.n_features} covariates pass the limit of "
+                f"{MAX_PARAMETERS} parameters"
+            )
+        init = self.likelihood.init
+        if init is not None and (self.sizes, init.n_features) != (
+            (init.n_components,),
+            data.n_features,
+        ):
+            raise InputError(
+                f"init has (K, d) = {init.coef.shape}, which must match n_components and the "
+                f"{data.n_features} columns of X"
+            )
+
+
+def checked_method(settings: dict[str, Any]) -> Method:
+    """From ``BinaryMixture.get_params()``."""
+    name, penalty, init = settings["method"], settings["penalty"], settings["init"]
+    if name not in METHODS:
+        raise InputError(f"method must be one of {METHODS}, got {name!r}")
+    if settings["covariance"] not in ("observed", "robust"):
+        raise InputError(
+            f"covariance must be 'observed' or 'robust', got {settings['covariance']!r}"
+        )
+    if not isinstance(penalty, Real) or not 0 <= float(penalty) < math.inf:
+        raise InputError(f"penalty must be a finite number, 0 or more, got {penalty!r}")
+    if not isinstance(init, Parameters | None):
+        raise InputError(f"init must be Parameters or None, got {type(init).__name__}")
+    options = settings["moment_options"]
+    if not isinstance(options, MomentOptions | None):
+        raise InputError(f"moment_options must be MomentOptions, got {type(options).__name__}")
+    n_starts = settings["n_starts"]
+    likelihood = LikelihoodOptions(
+        n_starts=None if n_starts is None else positive_count("n_starts", n_starts),
+        init=init,
+        penalty=float(penalty),
+        robust=settings["covariance"] == "robust",
+        max_iter=positive_count("max_iter", settings["max_iter"]),
+    )
+    if name == "ml" and options is not None:
+        raise InputError('moment_options apply to method="glsmm" and "lsmm", not to "ml"')
+    if name != "ml" and likelihood != LikelihoodOptions():
+        raise InputError(
+            'n_starts, init, penalty, covariance and max_iter apply to method="ml" alone; '
+            f"{name} takes moment_options"
+        )
+    sizes = _checked_sizes(settings["n_components"])
+    return Method(
+        name, sizes, load_kernels(settings["link"]), likelihood, options or MomentOptions()
+    )
+
+
+def positive_count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number, 1 or more, got {value!r}")
+    return int(value)
+
+
+def _checked_sizes(n_components: object) -> tuple[int, ...] | None:
+    if isinstance(n_components, str):
+        if n_components != "rank":
+            raise InputError(
+                f'n_components must be a number, a range of them or "rank", got {n_components!r}'
+            )
+        return None
+    several = isinstance(n_components, Sequence | np.ndarray) and np.size(n_components) > 0
+    sizes: Any = n_components if several else [n_components]
+    return tuple(sorted({positive_count("n_components", size) for size in sizes}))
+
+
+def _size_by_rank(moments: Moments) -> tuple[int]:
+    return (max(1, rank_test(moments).n_components),)
