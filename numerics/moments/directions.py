@@ -1,0 +1,158 @@
+"""InitDir: the directions of the slopes, by joint diagonalisation of slices of M3."""
+
+import numpy as np
+import scipy.linalg
+
+from ..arrays import Floats, Seed, generator_from
+from ..errors import InputError
+from .layout import transformed
+from .record import Moments
+from .standardised import standardise
+
+Tensors = tuple[Floats, Floats, Floats]
+
+_N_PENCILS = 8
+_MAX_SWEEPS = 40
+
+
+def init_dir(
+    moments: Moments, n_components: int, *, n_random_vectors: int | None = None, seed: Seed = None
+) -> Floats:
+    """Unit vectors (K, d) along the slopes, signs included, in the units of X. No link is needed.
+
+    M3 is sliced along the canonical basis, or along ``n_random_vectors`` random directions.
+    """
+    standard = standardise(moments)
+    refuse_unusable_size(n_components, standard.layout.d)
+    if n_random_vectors is not None:
+        refuse_bad_count("n_random_vectors", n_random_vectors, 2)
+    tensors = standard.layout.tensors(standard.centred)
+    directions = spectral_directions(tensors, n_components, n_random_vectors, generator_from(seed))
+    return unit_rows(directions @ standard.frame.whitening.T)
+
+
+def spectral_directions(
+    tensors: Tensors,
+    n_components: int,
+    n_random_vectors: int | None = None,
+    rng: np.random.Generator | None = None,
+) -> Floats:
+    """InitDir on the moments of standardised covariates: unit rows, (K, d).
+
+    The slices have rank K, so they are diagonalised within their common K-dimensional range.
+    M2 joins them, which finds a component that the third moment cannot see (G3 = 0).
+    """
+    m1, m2, m3 = tensors
+    basis = slope_subspace(tensors, n_components)
+    slices = np.concatenate([m2[None], m3])
+    if n_random_vectors is not None:
+        vectors = np.random.default_rng(rng).standard_normal((n_random_vectors, len(m1)))
+        slices = np.concatenate([m2[None], np.tensordot(unit_rows(vectors), m3, axes=1)])
+    diagonaliser = joint_diagonaliser(basis.T @ slices @ basis)
+    directions = unit_rows((basis @ np.linalg.pinv(diagonaliser)).T)
+    # M1 is a combination of the true directions with positive coefficients.
+    signs = np.where(np.linalg.pinv(directions.T) @ m1 < 0, -1.0, 1.0)
+    return directions * signs[:, None]
+
+
+def stacked(tensors: Tensors) -> Floats:
+    """[M1, M2, M3 unfolded], whose columns span the slopes; M3's repeated columns are damped."""
+    m1, m2, m3 = tensors
+    return np.column_stack([m1, m2, m3.reshape(len(m1), -1) / np.sqrt(2)])
+
+
+def slope_subspace(tensors: Tensors, dimension: int) -> Floats:
+    """Orthonormal columns (d, dimension) that span the slopes, the strongest first."""
+    return np.asarray(np.linalg.svd(stacked(tensors), full_matrices=False)[0][:, :dimension])
+
+
+def restricted(tensors: Tensors, basis: Floats) -> Tensors:
+    m1, m2, m3 = (transformed(tensor, basis) for tensor in tensors)
+    return m1, m2, m3
+
+
+def amplitudes(tensors: Tensors, directions: Floats) -> Floats:
+    """(3, K): each component's (ωλG1, ωλ²G2, ωλ³G3), by least squares on its direction's powers."""
+    cosines = directions @ directions.T
+    diagonal = np.arange(len(directions))
+    along = [tensor[(diagonal,) * tensor.ndim] for tensor in restricted(tensors, directions.T)]
+    return np.array([np.linalg.lstsq(cosines**j, t)[0] for j, t in enumerate(along, start=1)])
+
+
+def joint_diagonaliser(matrices: Floats) -> Floats:
+    """V (K, K), not orthogonal in general, that makes each V @ matrices[p] @ V.T most diagonal.
+
+    Two matrices are diagonalised exactly by their generalised eigenvectors. The best of a few
+    such pencils starts Gauss-Newton sweeps over all of them (Tichavský and Yeredor's U-WEDGE).
+    """
+    size = matrices.shape[1]
+    flat = matrices.reshape(len(matrices), -1)
+    # Recombining the matrices orthogonally keeps the criterion, and K of them hold the signal.
+    _, strengths, combined = np.linalg.svd(flat, full_matrices=False)
+    matrices = (strengths[:, None] * combined).reshape(-1, size, size)
+    candidates = [np.eye(size), *_pencil_diagonalisers(matrices[:size])]
+    best = current = min(candidates, key=lambda V: _misfit(V, matrices))
+    least = _misfit(best, matrices)
+    for _ in range(_MAX_SWEEPS):
+        correction = _mixing_error(current @ matrices @ current.T)
+        largest = np.abs(correction).sum(axis=1).max()
+        # Row sums below 1 keep the update invertible.
+        update = np.eye(size) + correction * min(1, 0.9 / max(largest, 1e-300))
+        current = unit_rows(np.linalg.solve(update, current))
+        if (misfit := _misfit(current, matrices)) < least:
+            best, least = current, misfit
+        if largest < 1e-9:
+            break
+    return best
+
+
+def _pencil_diagonalisers(matrices: Floats) -> list[Floats]:
+    # Fixed, generic combinations: the answer must not depend on the caller's seed.
+    mixes = np.random.default_rng(0).standard_normal((_N_PENCILS, 2, len(matrices)))
+    found = []
+    for first, second in np.tensordot(mixes, matrices, axes=1):
+        vectors = scipy.linalg.eig(first, second, homogeneous_eigvals=True)[1]
+        if np.isfinite(vectors).all():
+            # Noise can give a conjugate pair, whose real and imaginary parts span the same plane.
+            found.append(unit_rows((vectors.real + vectors.imag).T))
+    return found
+
+
+def _misfit(diagonaliser: Floats, matrices: Floats) -> float:
+    """What is left of the matrices after the best diagonal fit in this basis."""
+    directions = unit_rows(np.linalg.pinv(diagonaliser).T)
+    squares = (directions[:, :, None] * directions[:, None]).reshape(len(directions), -1).T
+    flat = matrices.reshape(len(matrices), -1).T
+    return float(np.linalg.norm(flat - squares @ np.linalg.lstsq(squares, flat)[0]))
+
+
+def _mixing_error(matrices: Floats) -> Floats:
+    """E with matrices[p] ≈ (I + E) D_p (I + E)ᵀ to first order: a 2 × 2 system for each pair."""
+    diagonals = np.einsum("pii->pi", matrices)
+    gram = diagonals.T @ diagonals
+    norms = gram.diagonal()
+    right = np.einsum("pij,pj->ij", matrices, diagonals)
+    determinant = np.outer(norms, norms) - gram**2
+    solvable = determinant > 1e-14 * np.outer(norms, norms)
+    numerator = norms[:, None] * right - gram * right.T
+    error: Floats = np.divide(numerator, determinant, out=np.zeros_like(gram), where=solvable)
+    return error
+
+
+def unit_rows(rows: Floats) -> Floats:
+    lengths: Floats = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+def refuse_bad_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def refuse_unusable_size(n_components: int, d: int) -> None:
+    refuse_bad_count("n_components", n_components, 1)
+    if n_components > d:
+        raise InputError(
+            f"moments identify at most as many components as there are covariates, but K = "
+            f"{n_components} exceeds d = {d}; lower n_components or use method='ml'"
+        )

@@ -1,0 +1,99 @@
+"""Settings of the moment methods."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..standardisation import Standardisation
+from .directions import refuse_bad_count
+
+LogDensity = Callable[[Floats], ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MomentOptions:
+    """Settings for ``method="lsmm"`` and ``"glsmm"``. Norms, intercepts and W refer to
+    standardised covariates.
+
+    Attributes:
+        initial_weight: W of the first minimisation, positive definite, on the C(d+3, 3) - 1
+            distinct entries or on all d + d² + d³. The default is the identity on all: Q_n.
+        weight: where the moments' covariance comes from, for W and for standard errors:
+            ``"closed-form"`` (from θ) or ``"empirical"`` (a second, slow pass over the rows).
+        n_reweightings: how many times GLSMM recomputes W and minimises again.
+        control_variates: let GLSMM subtract the noise that the moments of X alone reveal.
+        spectral_start: start from InitDir's directions.
+        n_random_starts: also start from this many sets of directions drawn on the sphere.
+        n_random_vectors: slice M3 along this many random vectors, not the canonical basis.
+        max_norm, max_intercept, min_weight: the compact set Θ.
+        shorten_undetermined: shorten a slope whose norm the moments cannot tell from infinity
+            to the longest that they can. False returns the exact minimiser over Θ.
+        x_mean, x_covariance: the mean and covariance of X, if known; else they are estimated.
+        log_density: the log-density of a non-Gaussian X, up to a constant, from rows (n, d) to
+            values (n,). The moments are then score-adapted.
+        max_iter: the limit on the steps of each minimisation.
+    """
+
+    initial_weight: ArrayLike | None = None
+    weight: Literal["closed-form", "empirical"] = "closed-form"
+    n_reweightings: int = 2
+    control_variates: bool = True
+    spectral_start: bool = True
+    n_random_starts: int = 0
+    n_random_vectors: int | None = None
+    max_norm: float = 50.0
+    max_intercept: float = 200.0
+    min_weight: float = 1e-3
+    shorten_undetermined: bool = True
+    x_mean: ArrayLike | None = None
+    x_covariance: ArrayLike | None = None
+    log_density: LogDensity | None = None
+    max_iter: int = 500
+
+    def __post_init__(self) -> None:
+        if self.weight not in ("closed-form", "empirical"):
+            raise InputError(f"weight must be 'closed-form' or 'empirical', got {self.weight!r}")
+        refuse_bad_count("n_reweightings", self.n_reweightings, 0)
+        refuse_bad_count("n_random_starts", self.n_random_starts, 0)
+        refuse_bad_count("max_iter", self.max_iter, 1)
+        if self.n_random_vectors is not None:
+            refuse_bad_count("n_random_vectors", self.n_random_vectors, 2)
+        if not (self.spectral_start or self.n_random_starts):
+            raise InputError("without the spectral start, n_random_starts must be at least 1")
+        for name, limit in (("max_norm", 1e4), ("max_intercept", math.inf), ("min_weight", 1)):
+            value: object = getattr(self, name)
+            if not (isinstance(value, Real) and 0 < float(value) < limit):
+                raise InputError(f"{name} must lie strictly between 0 and {limit:g}, got {value!r}")
+        if (self.x_mean is None) != (self.x_covariance is None):
+            raise InputError("give both x_mean and x_covariance, or neither")
+        if self.log_density is not None and not callable(self.log_density):
+            raise InputError("log_density must be a function from rows (n, d) to values (n,)")
+
+
+def known_frame(options: MomentOptions, d: int) -> Standardisation | None:
+    if options.x_mean is None or options.x_covariance is None:
+        return None
+    mean = np.asarray(options.x_mean, dtype=np.float64)
+    if mean.shape != (d,) or not np.isfinite(mean).all():
+        raise InputError(f"x_mean must hold {d} finite numbers, one for each covariate")
+    return Standardisation(mean, positive_definite("x_covariance", options.x_covariance, d))
+
+
+def positive_definite(name: str, values: ArrayLike, *sizes: int) -> Floats:
+    matrix = np.asarray(values, dtype=np.float64)
+    if matrix.shape not in [(size, size) for size in sizes]:
+        wanted = " or ".join(f"({size}, {size})" for size in sizes)
+        raise InputError(f"{name} must have shape {wanted}, got {matrix.shape}")
+    if np.isfinite(matrix).all() and (matrix.diagonal() > 0).all():
+        scale = np.sqrt(matrix.diagonal())
+        scaled = matrix / scale / scale[:, None]
+        if np.allclose(scaled, scaled.T, atol=1e-8) and np.linalg.eigvalsh(scaled)[0] > 0:
+            return (matrix + matrix.T) / 2
+    raise InputError(f"{name} must be symmetric and positive definite")
