@@ -1,15 +1,29 @@
-"""Reading the JSON documents that people and binmix write: parameter files and saved models."""
+"""The JSON documents that people and binmix write: parameter files and saved models."""
 
 import difflib
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .arrays import Floats
 from .errors import InputError
 from .files import PathLike
 
 FORMAT_VERSION = 1
+
+_KIND_NAMES: dict[type | None, str] = {
+    None: "null",
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    list: "a list",
+    dict: "an object",
+}
 
 
 def read_document(path: PathLike, *, number: Callable[[str], Any] = float) -> dict[str, Any]:
@@ -64,3 +78,64 @@ def _check_version(path: PathLike, version: Any) -> None:
             f"{FORMAT_VERSION}; upgrade binmix"
         )
     raise InputError(f"{path}: format_version must be {FORMAT_VERSION}, but is {version!r}")
+
+
+class Fields:
+    """Checked access to a JSON object. Errors name the key by its ``prefix`` and own name."""
+
+    def __init__(self, document: Any, prefix: str = "") -> None:
+        if not isinstance(document, dict):
+            raise InputError(f"{prefix.rstrip('.')} must be an object")
+        self._document, self._prefix = document, prefix
+
+    def get(self, key: str, *kinds: type | None) -> Any:
+        """The value, which is of one of these kinds; None allows null. 3.0 counts as 3."""
+        if key not in self._document:
+            raise InputError(f"{self._prefix}{key} is missing")
+        return self._checked(key, self._document[key], kinds)
+
+    def items(self, key: str, *kinds: type | None) -> list[Any]:
+        values = enumerate(self.get(key, list))
+        return [self._checked(f"{key}[{index}]", value, kinds) for index, value in values]
+
+    def part(self, key: str) -> "Fields":
+        return Fields(self.get(key, dict), f"{self._prefix}{key}.")
+
+    def parts(self, key: str) -> list["Fields"]:
+        values = enumerate(self.get(key, list))
+        return [Fields(value, f"{self._prefix}{key}[{index}].") for index, value in values]
+
+    def array(self, key: str, shape: tuple[int, ...] | None = None) -> Floats:
+        """Numbers, with NaN for null."""
+        values = self.get(key, list)
+        try:
+            array = np.array(values, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{self._prefix}{key} must be an array of numbers") from None
+        if shape not in (None, array.shape):
+            raise InputError(f"{self._prefix}{key} must have shape {shape}, not {array.shape}")
+        return array
+
+    def names(self) -> list[str]:
+        return list(self._document)
+
+    def _checked(self, key: str, value: Any, kinds: tuple[type | None, ...]) -> Any:
+        if (None if value is None else type(value)) in kinds:
+            return value
+        if type(value) is int and float in kinds and abs(value) < 1e308:
+            return float(value)
+        if type(value) is float and int in kinds and value.is_integer():
+            return int(value)
+        wanted = " or ".join(_KIND_NAMES[kind] for kind in kinds)
+        raise InputError(f"{self._prefix}{key} must be {wanted}, but is {json.dumps(value)[:60]}")
+
+
+def plain(value: Any) -> Any:
+    """The same as JSON's own types, with null for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

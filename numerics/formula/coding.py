@@ -1,0 +1,193 @@
+"""How a formula's terms become the columns of X, learnt once and kept as plain data."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..errors import BinmixWarning, IdentifiabilityWarning, InputError
+from .aliasing import aliased_columns
+from .columns import (
+    find_level,
+    holds_numbers,
+    in_natural_order,
+    level_codes,
+    merge_spellings,
+    read_labels,
+    refuse_rows,
+)
+from .expressions import Evaluation, Expression
+from .names import listed, suggestion
+from .syntax import Terms, columns_of
+from .transforms import State
+
+MAX_LEVELS = 100
+MAX_FEATURES = 1000
+# With fewer rows than this, one label a row may well be a design rather than an identifier.
+_FEWEST_IDENTIFIERS = 30
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A categorical factor has ``levels``, of which the first is the reference."""
+
+    expression: Expression
+    levels: list[str] | None = None
+    states: list[State] = field(default_factory=list)
+
+    def values(self, data: pd.DataFrame) -> NDArray[Any]:
+        """Level positions (n,), numbers (n,) or a basis (n, m)."""
+        evaluation = Evaluation(self.expression, data, self.states)
+        if self.levels is None:
+            return evaluation.numbers()
+        return level_codes(read_labels(evaluation.series()), self.levels)
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A column of X: the product of its parts, each a factor and its level or basis column."""
+
+    name: str
+    parts: list[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Coding:
+    factors: list[Factor]
+    features: list[Feature]
+
+    @property
+    def columns(self) -> list[str]:
+        return columns_of(factor.expression for factor in self.factors)
+
+    def matrix(self, data: pd.DataFrame) -> Floats:
+        """X for rows without missing values."""
+        return self._product([factor.values(data) for factor in self.factors], data.index)
+
+    def _product(self, values: list[NDArray[Any]], rows: pd.Index) -> Floats:
+        X = np.ones((len(rows), len(self.features)), order="F")
+        for feature, target in zip(self.features, X.T, strict=True):
+            for factor, part in feature.parts:
+                if self.factors[factor].levels is not None:
+                    target *= values[factor] == part
+                    continue
+                numbers = values[factor].reshape(len(rows), -1)
+                if part >= numbers.shape[1]:
+                    raise InputError(f"the saved coding of {feature.name!r} is damaged")
+                with np.errstate(all="ignore"):
+                    target *= numbers[:, part]
+            refuse_rows(~np.isfinite(target), rows, target, f"{feature.name} must be finite")
+        return X
+
+
+def learn_coding(
+    terms: Terms, data: pd.DataFrame, keep_case: bool, troubles: list[BinmixWarning]
+) -> tuple[Coding, Floats]:
+    """The coding and X, without the columns that the data cannot tell from earlier ones."""
+    learnt = [_learn_factor(expression, data, keep_case, troubles) for expression in terms.factors]
+    factors, values = [pair[0] for pair in learnt], [pair[1] for pair in learnt]
+    products = [
+        [list(_parts(index, factors[index], values[index], reduced)) for index, reduced in product]
+        for product in terms.full_rank([factor.levels is not None for factor in factors])
+    ]
+    n_features = sum(math.prod(map(len, product)) for product in products)
+    if n_features > MAX_FEATURES:
+        raise InputError(
+            f"the formula gives {n_features:,} columns, past the limit of {MAX_FEATURES:,}; "
+            "leave out interactions or join rare categories"
+        )
+    # The first factor varies fastest, as in R.
+    features = [
+        Feature(":".join(name for name, _ in choice[::-1]), [part for _, part in choice[::-1]])
+        for product in products
+        for choice in itertools.product(*product[::-1])
+    ]
+    X = Coding(factors, features)._product(values, data.index)
+    aliased = aliased_columns(X)
+    if aliased:
+        troubles.append(_aliasing_warning(aliased, [feature.name for feature in features]))
+        kept = [index for index in range(len(features)) if index not in aliased]
+        features, X = [features[index] for index in kept], X[:, kept]
+    return Coding(factors, features), X
+
+
+def _learn_factor(
+    expression: Expression, data: pd.DataFrame, keep_case: bool, troubles: list[BinmixWarning]
+) -> tuple[Factor, NDArray[Any]]:
+    states: list[State] = []
+    evaluation = Evaluation(expression, data, states, learn=True)
+    if not expression.categorical and (
+        expression.column is None or holds_numbers(evaluation.series())
+    ):
+        return Factor(expression, None, states), evaluation.numbers()
+
+    values = evaluation.series()
+    labels = read_labels(values)
+    if len(labels.levels) > 10 * MAX_LEVELS:  # too many for spellings to be the cause
+        _refuse_identifiers(expression.name, len(labels.levels), len(data))
+    if expression.levels is not None:
+        levels = list(expression.levels)
+    else:
+        labels = labels if keep_case else merge_spellings(labels, troubles)
+        levels = in_natural_order(labels.levels, values)
+    _refuse_identifiers(expression.name, len(levels), len(data))
+    if expression.reference is not None:
+        position = find_level(expression.reference, levels)
+        if position is None:
+            hint = suggestion(expression.reference, levels, "categories")
+            raise InputError(f"{expression.name} has no category {expression.reference!r}. {hint}")
+        levels.insert(0, levels.pop(position))
+    if len(levels) == 1:
+        troubles.append(
+            IdentifiabilityWarning(
+                f"{expression.name} is {levels[0]!r} in every row, so it has no coefficient"
+            )
+        )
+    return Factor(expression, levels, states), level_codes(labels, levels)
+
+
+def _refuse_identifiers(name: str, n_levels: int, n_rows: int) -> None:
+    if n_levels > MAX_LEVELS:
+        reason = f"{n_levels:,} different labels, past the limit of {MAX_LEVELS} for a category"
+    elif n_levels == n_rows >= _FEWEST_IDENTIFIERS:
+        reason = f"a different label in each of the {n_rows} rows"
+    else:
+        return
+    raise InputError(
+        f"{name} has {reason}. If it identifies individuals, leave it out of the formula "
+        f"(y ~ . - {name}) or name it as groups."
+    )
+
+
+def _parts(
+    index: int, factor: Factor, values: NDArray[Any], reduced: bool
+) -> Iterator[tuple[str, tuple[int, int]]]:
+    name = factor.expression.name
+    if factor.levels is not None:
+        for part in range(reduced, len(factor.levels)):
+            yield f"{name}[{'T.' * reduced}{factor.levels[part]}]", (index, part)
+    elif values.ndim == 1:
+        yield name, (index, 0)
+    else:
+        for part in range(values.shape[1]):
+            yield f"{name}[{part + 1}]", (index, part)
+
+
+def _aliasing_warning(aliased: dict[int, list[int]], names: list[str]) -> IdentifiabilityWarning:
+    causes = [
+        f"{names[index]!r} follows from {listed([names[source] for source in sources])}"
+        if sources
+        else f"{names[index]!r} is constant"
+        for index, sources in aliased.items()
+    ]
+    more = f"; likewise {listed([names[i] for i in aliased][5:], 20)}" if len(causes) > 5 else ""
+    return IdentifiabilityWarning(
+        f"the design is not of full rank (assumption S4): {'; '.join(causes[:5])}{more}. Each such "
+        "column is left out, and the remaining coefficients include its effect."
+    )

@@ -1,0 +1,178 @@
+"""Reading one column as numbers or as labels. Messages name a row by its index label."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
+
+from ..arrays import Floats, Integers
+from ..errors import BinmixWarning, InputError
+from .names import counted, find_column, folded, label_of, listed, suggestion
+
+_DRESSED_NUMBER = re.compile(r"[-+(]?[$€£¥]? ?-?\d[\d.,' ]*[%$€£¥)-]?")
+_DATE = re.compile(r"\d{1,4}([-/. ])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}([ T]\d\d?:\d\d.*)?")
+
+
+class MergedLabelsWarning(BinmixWarning):
+    """Labels that differ only in letter case or a closing full stop were taken as one."""
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column as distinct labels, and for each row the position of its label (-1: missing)."""
+
+    name: str
+    levels: list[str]
+    codes: Integers
+    rows: pd.Index
+
+    def counts(self) -> Integers:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
+
+    def first_row(self, level: int) -> Any:
+        return self.rows[np.argmax(self.codes == level)]
+
+    def renamed(self, names: Sequence[str]) -> "Labels":
+        """Each level under a new name; equal names join, and an empty name means missing."""
+        levels = [name for name in dict.fromkeys(names) if name]
+        position = {name: index for index, name in enumerate(levels)}
+        new_codes = np.array([*(position.get(name, -1) for name in names), -1], dtype=np.intp)
+        return Labels(self.name, levels, new_codes[self.codes], self.rows)
+
+
+def column(data: pd.DataFrame, name: str) -> pd.Series:
+    return data[find_column(name, data.columns)].rename(name)
+
+
+def is_missing(values: pd.Series) -> NDArray[np.bool_]:
+    if is_numeric_dtype(values):
+        return np.asarray(values.isna())
+    return np.asarray(read_labels(values).codes < 0)
+
+
+def read_labels(values: pd.Series) -> Labels:
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:
+        raise InputError(f"column {values.name!r} holds lists or other nested values") from None
+    names = [label_of(value) for value in distinct.tolist()]
+    return Labels(values.name, names, codes, values.index).renamed(names)
+
+
+def read_numbers(values: pd.Series, remedy: str = "") -> Floats:
+    """The values of a column that has no missing ones."""
+    if is_numeric_dtype(values) and not is_complex_dtype(values):
+        numbers: Floats = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    else:
+        labels = read_labels(values)
+        numbers = _as_numbers(labels.levels)[labels.codes]
+    bad = np.flatnonzero(~np.isfinite(numbers))
+    if len(bad):
+        others = f" (nor are {counted(len(bad) - 1, 'later value')})" if len(bad) > 1 else ""
+        raise InputError(
+            f"column {values.name!r}, row {values.index[bad[0]]}: "
+            f"{label_of(values.iloc[bad[0]])!r} is not a finite number{others}. "
+            f"Correct it, or leave the cell empty{remedy}."
+        )
+    return numbers
+
+
+def holds_numbers(values: pd.Series) -> bool:
+    """Whether a column is meant as numbers, so that a word in it is a slip and not a category."""
+    if is_bool_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype):
+        return False
+    if is_numeric_dtype(values):
+        return True
+    labels = read_labels(values.iloc[:: max(len(values) // 10_000, 1)])
+    counts = labels.counts()
+
+    def most_rows(matches: Sequence[Any]) -> bool:
+        return bool(2 * counts[np.array(matches, dtype=bool)].sum() > counts.sum())
+
+    if most_rows([_DATE.fullmatch(level) for level in labels.levels]):
+        raise InputError(
+            f"column {values.name!r} holds dates, such as {labels.levels[0]!r} in row "
+            f"{labels.first_row(0)}. Turn them into a number, such as days since a start, or "
+            f"write C({values.name}) to make each date a category."
+        )
+    plain = ~np.isnan(_as_numbers(labels.levels))
+    return most_rows(
+        [ok or _DRESSED_NUMBER.fullmatch(x) for ok, x in zip(plain, labels.levels, strict=True)]
+    )
+
+
+def merge_spellings(labels: Labels, troubles: list[BinmixWarning]) -> Labels:
+    """Join labels such as 'yes', 'Yes' and 'YES' under the commonest spelling, and say so."""
+    keys = [folded(level) for level in labels.levels]
+    if len(set(keys)) == len(keys):
+        return labels
+    commonest: dict[str, str] = {}
+    for level in np.argsort(-labels.counts(), kind="stable"):
+        commonest.setdefault(keys[level], labels.levels[level])
+    names = [commonest[key] for key in keys]
+    changed = [level for level, name in enumerate(names) if name != labels.levels[level]]
+    examples = ", ".join(
+        f"{labels.levels[level]!r} (row {labels.first_row(level)}) as {names[level]!r}"
+        for level in changed[:3]
+    )
+    more = f", and {counted(len(changed) - 3, 'more spelling')}" if len(changed) > 3 else ""
+    troubles.append(
+        MergedLabelsWarning(
+            f"column {labels.name!r}: read {examples}{more}. If these are different labels, "
+            "set keep_case (--keep-case)."
+        )
+    )
+    return labels.renamed(names)
+
+
+def in_natural_order(levels: Sequence[str], values: pd.Series) -> list[str]:
+    """The order of a pandas categorical if there is one, else numerical, else alphabetical."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        declared = [label_of(category) for category in values.cat.categories]
+        return sorted(levels, key=declared.index)
+    numbers = _as_numbers(levels)
+    if not np.isnan(numbers).any():
+        return [levels[index] for index in np.argsort(numbers, kind="stable")]
+    return sorted(levels, key=lambda level: (folded(level), level))
+
+
+def find_level(label: str, levels: Sequence[str]) -> int | None:
+    """The one level that is spelled so, or else differs only in case, or is the same number."""
+    if label in levels:
+        return levels.index(label)
+    alike = [index for index, level in enumerate(levels) if folded(level) == folded(label)]
+    if not alike:
+        numbers = _as_numbers([label, *levels])
+        alike = np.flatnonzero(numbers[1:] == numbers[0]).tolist()
+    return alike[0] if len(alike) == 1 else None
+
+
+def level_codes(labels: Labels, levels: Sequence[str]) -> Integers:
+    """Each row's position among the ``levels`` of a model."""
+    positions = []
+    for index, label in enumerate(labels.levels):
+        position = find_level(label, levels)
+        if position is None:
+            raise InputError(
+                f"column {labels.name!r}, row {labels.first_row(index)}: the model has no "
+                f"category {label!r}. {suggestion(label, levels, 'categories')}"
+            )
+        positions.append(position)
+    return np.array([*positions, -1], dtype=np.intp)[labels.codes]
+
+
+def refuse_rows(bad: NDArray[np.bool_], rows: pd.Index, values: Floats, complaint: str) -> None:
+    if bad.any():
+        first = int(np.argmax(bad))
+        others = f" (also in rows {listed(rows[bad][1:])})" if bad.sum() > 1 else ""
+        raise InputError(f"row {rows[first]}: {complaint}, but is {values[first]:g}{others}")
+
+
+def _as_numbers(labels: Sequence[str]) -> Floats:
+    texts = pd.Series(labels, dtype=object)
+    return np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=np.float64)

@@ -1,0 +1,72 @@
+"""Comparing names and labels as people type them."""
+
+import datetime
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff\xad]")
+_SPACES_AND_CONTROLS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+_WHOLE_NUMBER_WITH_POINT = re.compile(r"-?\d+\.0+")
+
+
+def label_of(value: Any) -> str:
+    """A cell as text, without stray spaces, with accents composed, and with 3.0 as 3."""
+    if isinstance(value, float | np.floating):
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 1e16 else str(value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    text = str(value)
+    if not text.isalnum() or not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        text = _SPACES_AND_CONTROLS.sub(" ", text).strip()
+    return text
+
+
+def folded(label: str) -> str:
+    """What is left of a label without its letter case, character width and closing full stop."""
+    if _WHOLE_NUMBER_WITH_POINT.fullmatch(label):
+        return label.partition(".")[0]
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".") or label
+
+
+def matching_columns(name: str, columns: Iterable[Any]) -> list[Any]:
+    """The columns called ``name``; failing that, those that differ only in case or spacing."""
+    wanted = label_of(name)
+    alike = [column for column in columns if folded(label_of(column)) == folded(wanted)]
+    return [column for column in alike if label_of(column) == wanted] or alike
+
+
+def find_column(name: str, columns: Iterable[Any]) -> Any:
+    columns = list(columns)
+    found = matching_columns(name, columns)
+    if len(found) > 1:
+        raise InputError(f"{len(found)} columns are called {name!r}; rename all but one")
+    if not found:
+        names = [label_of(column) for column in columns]
+        raise InputError(f"there is no column {name!r}. {suggestion(name, names, 'columns')}")
+    return found[0]
+
+
+def suggestion(name: str, known: Sequence[str], kind: str) -> str:
+    """A sentence with the nearest of the ``known`` names, or with the first few."""
+    spellings = {folded(candidate): candidate for candidate in known}
+    near = difflib.get_close_matches(folded(name), spellings, n=3, cutoff=0.5)
+    if near:
+        return f"Nearest {kind}: {listed([spellings[key] for key in near])}."
+    return f"The {kind} are {listed(known, limit=12)}."
+
+
+def listed(items: Sequence[Any], limit: int = 5) -> str:
+    shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
