@@ -1,0 +1,1 @@
+"""Data files: reading them as people save them, and writing results."""

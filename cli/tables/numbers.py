@@ -1,0 +1,144 @@
+"""Numbers written as text: decimal commas, thousands separators, typographic signs."""
+
+import math
+import re
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_hashable, is_numeric_dtype, is_string_dtype
+
+from ...numerics.errors import InputError
+from ...numerics.formula.names import label_of
+
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{thousands} '’])\d{{3}}(\2\d{{3}})*)"
+        rf"([{mark}]\d*)?([eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, thousands in (".,", ",.")
+}
+
+
+class Readings(NamedTuple):
+    """A text's value with a decimal point and with a decimal comma; NaN where it has none."""
+
+    point: float
+    comma: float
+
+    @property
+    def mark(self) -> str | None:
+        """The only decimal mark that makes this a number."""
+        if math.isnan(self.point) == math.isnan(self.comma):
+            return None
+        return "." if math.isnan(self.comma) else ","
+
+
+def readings(text: str) -> Readings:
+    text = text if text.isascii() else text.translate(_TO_ASCII)
+    values = [math.nan, math.nan]
+    for index, mark in enumerate(".,"):
+        if found := _NUMBER[mark].fullmatch(text):
+            digits = text.replace(found[2], "") if found[2] else text
+            values[index] = float(digits.replace(",", "."))
+    return Readings(*values)
+
+
+def decimal_marks(texts: Iterable[Any]) -> dict[str, str]:
+    """Each decimal mark that some text proves, with the first such text."""
+    marks: dict[str, str] = {}
+    for text in texts:
+        if isinstance(text, str) and (mark := readings(label_of(text)).mark):
+            marks.setdefault(mark, repr(text))
+    return marks
+
+
+def without_missing(cells: pd.Series, missing: Collection[str]) -> pd.Series:
+    """The cells, with NaN for the blank ones and those that spell a missing value."""
+    if is_bool_dtype(cells):
+        return cells
+    if is_numeric_dtype(cells):
+        codes = [readings(text).point for text in missing]
+        codes = [code for code in codes if not math.isnan(code)]
+        return cells.mask(cells.isin(codes)) if codes else cells
+    try:
+        distinct = cells.dropna().unique().tolist()
+    except TypeError:
+        return cells  # nested values, which are refused where they are used
+    absent = [cell for cell in distinct if (label := label_of(cell)) in missing or not label]
+    return cells.mask(cells.isin(absent)) if absent else cells
+
+
+class TextColumn:
+    """A column that may hold numbers as text."""
+
+    def __init__(self, cells: pd.Series) -> None:
+        self._cells = cells
+        self._codes, distinct = pd.factorize(cells)
+        self._distinct = distinct.to_numpy(dtype=object)
+        both = [_cell_readings(cell) for cell in self._distinct]
+        self._point, self._comma = np.array(both, dtype=float).reshape(-1, 2).T
+        is_point, is_comma = ~np.isnan(self._point), ~np.isnan(self._comma)
+        counts = np.bincount(self._codes[self._codes >= 0], minlength=len(both))
+        self.holds_numbers = bool(2 * counts[is_point | is_comma].sum() > counts.sum())
+        self._ambiguous = is_point & is_comma & (self._point != self._comma)
+        self._proofs = {".": is_point & ~is_comma, ",": is_comma & ~is_point}
+        self.marks = {mark: self._first(only) for mark, only in self._proofs.items() if only.any()}
+
+    @staticmethod
+    def may_be(cells: pd.Series) -> bool:
+        if not is_string_dtype(cells.dtype):
+            return False
+        return cells.dtype != object or all(map(is_hashable, cells))
+
+    def numbers(self, decimal: str | None, elsewhere: Collection[str], usual: bool) -> pd.Series:
+        """Numbers where cells spell them; other words stay, to be named where they are used.
+
+        The decimal mark is ``decimal``, else this column's, else the one found ``elsewhere`` in
+        the file, else a point if that is ``usual`` for the format.
+        """
+        mark = decimal or self._own_mark(elsewhere, usual)
+        values = self._point if mark == "." else self._comma
+        if (contrary := self._proofs["," if mark == "." else "."]).any():
+            raise InputError(
+                f"column {self._cells.name!r}: {self._first(contrary)} is not a number with "
+                f"--decimal '{mark}'"
+            )
+        if (words := np.isnan(values)).any():
+            values = np.where(words, self._distinct, values)
+        return pd.Series(np.append(values, np.nan)[self._codes], index=self._cells.index)
+
+    def _own_mark(self, elsewhere: Collection[str], usual: bool) -> str:
+        if len(self.marks) > 1:
+            raise InputError(
+                f"column {self._cells.name!r} has a decimal point, as in {self.marks['.']}, and a "
+                f"decimal comma, as in {self.marks[',']}; use one of them throughout"
+            )
+        for marks in (self.marks, elsewhere):
+            if len(marks) == 1:
+                return next(iter(marks))
+        doubtful = self._ambiguous
+        if usual:
+            doubtful = doubtful & (np.abs(self._point) > np.abs(self._comma))
+        if doubtful.any():
+            first = doubtful.argmax()
+            raise InputError(
+                f"column {self._cells.name!r}: {self._first(doubtful)} is {self._point[first]:g} "
+                f"with a decimal point and {self._comma[first]:g} with a decimal comma. Say which "
+                "with --decimal point or --decimal comma."
+            )
+        return "."
+
+    def _first(self, chosen: Any) -> str:
+        code = chosen.argmax()
+        row = self._cells.index[np.argmax(self._codes == code)]
+        return f"{label_of(self._distinct[code])!r} (row {row})"
+
+
+def _cell_readings(cell: Any) -> Readings:
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return Readings(cell, cell)
+    return readings(label_of(cell))
