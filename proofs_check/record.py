@@ -136,7 +136,9 @@ class Result:
 
     @property
     def witness(self) -> Witness | None:
-        """That of the first step that refutes."""
+        """That of the first step that refutes, if the claim is refuted."""
+        if self.verdict != "refuted":
+            return None
         return next((step.witness for step in self.steps if step.verdict == "refuted"), None)
 
     @property

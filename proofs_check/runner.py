@@ -3,6 +3,7 @@
 import time
 import traceback
 
+from ..theory.links import resolve_link
 from .record import Claim, Context, Result, Step, Verdict
 
 
@@ -10,7 +11,7 @@ def run_claim(
     claim: Claim, *, link: str | None = None, seed: int = 0, examples: int = 100, slow: bool = False
 ) -> Result:
     """Run the check. ``link`` takes the place of the claim's own links, if it takes any link."""
-    links = links_for(claim, link)
+    links = (link_name(link),) if link is not None and claim.any_link else tuple(claim.links)
     context = Context(links=links, seed=seed, examples=examples, slow=slow)
     steps: list[Step] = []
     crash = None
@@ -21,7 +22,7 @@ def run_claim(
             if not isinstance(step, Step):
                 raise TypeError(f"a check must yield steps, but yielded {step!r}")
             steps.append(step)
-    except Exception:
+    except (Exception, SystemExit):
         crash = traceback.format_exc()
     return Result(
         claim=claim,
@@ -33,8 +34,10 @@ def run_claim(
     )
 
 
-def links_for(claim: Claim, link: str | None) -> tuple[str, ...]:
-    return (link,) if link is not None and claim.any_link else tuple(claim.links)
+def link_name(text: str) -> str:
+    """The name under which verdicts for this link are recorded. Refuses a link that breaks H2."""
+    link = resolve_link(text)
+    return link.built_in or link.name
 
 
 def _recorded_for(claim: Claim, links: tuple[str, ...]) -> Verdict | None:

@@ -66,6 +66,8 @@ def is_zero(expression: Any) -> bool:
     expression = sp.sympify(expression, strict=True)
     if expression == 0:
         return True
+    if isinstance(expression, sp.MatrixExpr):
+        return isinstance(expression.doit().expand().doit(), sp.ZeroMatrix)
     numerator = sp.expand(sp.numer(sp.together(expression)))
     return bool(
         numerator == 0 or sp.simplify(numerator) == 0 or sp.simplify(expression.doit()) == 0
@@ -94,6 +96,8 @@ def _differences(left: Any, right: Any) -> Iterator[Any]:
         raise ValueError("an identity needs something to compare")
     if isinstance(right, int) and right == 0:
         rights *= len(lefts)
+    if len(lefts) != len(rights):
+        raise ValueError(f"the left side has {len(lefts)} entries and the right {len(rights)}")
     for ours, theirs in zip(lefts, rights, strict=True):
         if ours.has(sp.Float) or theirs.has(sp.Float):
             raise ValueError("an identity must be exact: write Rational(1, 2) for 0.5")
@@ -103,6 +107,8 @@ def _differences(left: Any, right: Any) -> Iterator[Any]:
 def _nonzero_point(expression: Any) -> dict[str, Any] | None:
     """Values that meet the symbols' assumptions and at which the expression is not zero."""
     symbols = sorted(expression.free_symbols, key=str)
+    if not all(isinstance(symbol, sp.Symbol) for symbol in symbols):
+        return None
     for attempt in range(6):
         point = {}
         for position, symbol in enumerate(symbols):

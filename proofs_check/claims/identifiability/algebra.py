@@ -1,0 +1,92 @@
+"""Exact moment tensors of given components, and Gaussian means of polynomials."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ....theory.moments import moment_entry
+from ....theory.symbols import ENTRY_INDICES, G, coef, weight
+from ...record import Step
+from ...steps import confirm
+
+Tensor = NDArray[np.object_]
+ORDERS = (1, 2, 3)
+
+
+class Component(NamedTuple):
+    """``smoothed`` maps each order j to the value of G_j."""
+
+    weight: Any
+    coef: Sequence[Any]
+    smoothed: Mapping[int, Any]
+
+
+class ExactMixture(NamedTuple):
+    weights: Sequence[Any]
+    coef: Sequence[Sequence[Any]]
+    intercept: Sequence[Any]
+
+
+def symbolic_smoothed(component: int) -> dict[int, Any]:
+    return {order: G(order, component) for order in ORDERS}
+
+
+def generic_components(dim: int, count: int) -> list[Component]:
+    """Components in which every weight, slope and G_j is a symbol of its own."""
+    return [
+        Component(sp.Symbol(f"w_{k}"), sp.symbols(f"beta_{k}_:{dim}"), symbolic_smoothed(k))
+        for k in range(count)
+    ]
+
+
+def moment_tensor(order: int, components: Sequence[Component]) -> Tensor:
+    """The full tensor M_order, written out from the index formula that the theory derives."""
+    dim, formula = len(components[0].coef), moment_entry(order)
+
+    def term(component: Component, entry: tuple[int, ...]) -> Any:
+        slopes = {coef[i]: component.coef[a] for i, a in zip(ENTRY_INDICES, entry, strict=False)}
+        smoothed = {G(j): value for j, value in component.smoothed.items()}
+        return formula.xreplace({weight: component.weight, **slopes, **smoothed})
+
+    tensor = np.empty((dim,) * order, dtype=object)
+    for entry in product(range(dim), repeat=order):
+        tensor[entry] = sp.Add(*(term(component, entry) for component in components))
+    return tensor
+
+
+def moment_tensors(components: Sequence[Component]) -> list[Tensor]:
+    return [moment_tensor(order, components) for order in ORDERS]
+
+
+def slice_along(third: Tensor, vector: Sequence[Any]) -> Any:
+    """The paper's B(z)."""
+    return sp.Matrix(third.dot(np.array(list(vector), dtype=object)))
+
+
+def unfolded(tensor: Tensor) -> Any:
+    return sp.Matrix(tensor.reshape(len(tensor), -1))
+
+
+def gaussian_mean(polynomial: Any, variables: Sequence[Any]) -> Any:
+    """E of a polynomial in independent standard normals, from their moments and not by Stein."""
+    return sp.Add(
+        *(
+            coefficient * sp.Mul(*(sp.factorial2(power - 1) for power in powers))
+            for powers, coefficient in sp.Poly(polynomial, *variables).terms()
+            if not any(power % 2 for power in powers)
+        )
+    )
+
+
+def h1_steps(name: str, theta: ExactMixture) -> Iterator[Step]:
+    positive = all(w > 0 for w in theta.weights) and sum(theta.weights) == 1
+    independent = sp.Matrix(theta.coef).rank() == len(theta.weights)
+    yield confirm(
+        f"{name} meets H1: positive weights that sum to 1, and independent slopes",
+        positive and independent,
+        "symbolic",
+    )

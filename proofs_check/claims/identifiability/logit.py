@@ -1,0 +1,73 @@
+"""The paper's conjecture for logit, what it does not imply, and what it does."""
+
+from collections.abc import Iterator
+
+from ...record import Context, Step, claim
+from . import searches
+from .crossings import injectivity_steps
+from .hypotheses import link_steps
+from .recovery import JENNRICH, recovery_steps
+from .twins import mirror_twin_steps
+
+_CROSSINGS = [
+    "Descartes' rule of signs for sums of exponentials",
+    "Densities with equal moments of order 0, 1 and 2 are equal or cross at least three times",
+]
+
+
+@claim(
+    "logit-injective",
+    "(λ, b) ↦ (E Z, E Z²) is one-to-one on the whole half plane λ > 0. The paper conjectures "
+    "this of logit for λ, |b| < 8.",
+    source="Section 2, after Theorem 2; the proof is new",
+    relies_on=_CROSSINGS,
+    links=["logit"],
+    any_link=True,
+    latex=r"(\lambda,b)\mapsto(\mathrm E_QZ,\ \mathrm E_QZ^2)\text{ is one-to-one on }\lambda>0",
+    search=searches.COMPONENT_IS_RECOVERED,
+)
+def logit_injective(context: Context) -> Iterator[Step]:
+    for link in context.links:
+        yield from injectivity_steps(link)
+    if context.slow and "logit" in context.links:
+        from ..estimator.logit_box import logit_box_steps
+
+        yield from logit_box_steps()
+
+
+@claim(
+    "logit-box-8",
+    "Theorem 2 holds with L = B = 8, as the paper suggests for logit.",
+    recorded="refuted",
+    assumptions=["H1", "λ_k < 8 and |b_k| < 8"],
+    source="Section 2, after Theorem 2",
+    relies_on=["The intermediate value theorem"],
+    links=["logit"],
+    any_link=True,
+    error="false statement",
+    repair="The box holds components with G3 = 0. Allow at most one, and no box is needed.",
+    repaired_by="logit-identifiable",
+    latex=r"\lambda_k<8,\ |b_k|<8\ \Rightarrow\ (M_1,M_2,M_3)\text{ determine }\theta",
+    search=searches.moments_determine_theta(),
+)
+def logit_box_8(context: Context) -> Iterator[Step]:
+    for link in context.links:
+        yield from mirror_twin_steps(link)
+
+
+@claim(
+    "logit-identifiable",
+    "For any λ_k and b_k, the moments determine K and θ if at most one component has G3 = 0.",
+    assumptions=["H1", "G3(λ_k, b_k) = 0 for at most one k"],
+    source="Not in the paper",
+    relies_on=[*_CROSSINGS, JENNRICH],
+    links=["logit"],
+    any_link=True,
+    latex=r"\#\{k: G_3(\lambda_k,b_k)=0\}\le1\ \Rightarrow\ (M_1,M_2,M_3)\text{ determine }\theta",
+    search=searches.moments_determine_theta(max_blind=1),
+)
+def logit_identifiable(context: Context) -> Iterator[Step]:
+    for link in context.links:
+        yield from link_steps(link)
+        yield from injectivity_steps(link)
+    yield from recovery_steps()

@@ -1,0 +1,52 @@
+"""Identifiability from moments, for probit."""
+
+from collections.abc import Iterator
+
+from ...record import Context, Step, claim
+from ...steps import refute
+from ...witnesses import twin_witness
+from . import searches
+from .hypotheses import link_steps
+from .recovery import JENNRICH, recovery_steps
+from .tilted import probit_inversion_step
+from .twins import probit_twin_steps, probit_twins
+
+
+@claim(
+    "theorem-1",
+    "For probit, M1, M2 and M3 determine K and θ.",
+    recorded="refuted",
+    assumptions=["H1"],
+    source="Theorem 1",
+    links=["probit"],
+    error="false statement",
+    repair="M3 does not see a component with G3 = 0, that is b² = 1 + λ². Allow at most one.",
+    repaired_by="theorem-1-repaired",
+    latex=r"M_j(\theta)=M_j(\theta'),\ j=1,2,3\ \Rightarrow\ \theta=\theta'",
+    search=searches.moments_determine_theta(),
+)
+def theorem_1(context: Context) -> Iterator[Step]:
+    premises = list(probit_twin_steps())
+    yield from premises
+    yield refute(
+        "so these moments do not determine θ",
+        all(step.verdict == "holds" for step in premises),
+        "symbolic",
+        witness=twin_witness("probit", *probit_twins()),
+    )
+
+
+@claim(
+    "theorem-1-repaired",
+    "For probit, M1, M2 and M3 determine K and θ if at most one component has G3 = 0.",
+    assumptions=["H1", "b_k² = 1 + λ_k² for at most one k"],
+    source="Repair of Theorem 1",
+    relies_on=[JENNRICH],
+    links=["probit"],
+    latex=r"\#\{k: b_k^2=1+\lambda_k^2\}\le1\ \Rightarrow\ (M_1,M_2,M_3)\text{ determine }\theta",
+    search=searches.moments_determine_theta(max_blind=1),
+)
+def theorem_1_repaired(context: Context) -> Iterator[Step]:
+    yield from link_steps("probit")
+    yield from recovery_steps()
+    yield probit_inversion_step()

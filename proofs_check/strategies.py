@@ -1,0 +1,197 @@
+"""Hypothesis strategies for mixtures, which land on the thin sets where theorems break.
+
+A uniform draw never has b = 0, G3 = 0 or two slopes that are nearly parallel. These draw each of
+them often, and shrink towards one component with unit slope along an axis.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from ..numerics.arrays import Floats, Integers
+from ..numerics.kernels import smoothed_derivatives
+from ..numerics.parameters import Parameters
+from ..numerics.simulation import simulate
+
+__all__ = [
+    "affine_maps",
+    "components",
+    "datasets",
+    "intercepts",
+    "norms",
+    "parameters",
+    "rotations",
+]
+
+_STEPS_PER_UNIT = 16
+_NEAR_MISSES = (2.0**-6, -(2.0**-6), 2.0**-12, -(2.0**-12))
+_SMALL_ANGLES = (2.0**-3, 2.0**-5, 2.0**-7)
+_SEEDS = st.integers(0, 2**32 - 1)
+
+
+class Dataset(NamedTuple):
+    """A simulated sample, held as its recipe so that a counterexample prints in one line."""
+
+    theta: Parameters
+    link: str
+    n: int
+    seed: int
+
+    def rows(self) -> tuple[Floats, Integers]:
+        return simulate(self.theta, self.n, self.link, self.seed)
+
+
+class AffineMap(NamedTuple):
+    """X ↦ X @ matrix + shift."""
+
+    matrix: Floats
+    shift: Floats
+
+
+def _grid(low: float, high: float, simplest: float) -> st.SearchStrategy[float]:
+    """Multiples of 1/16, which are exact in binary and short in print, and both ends."""
+    if not low <= high:
+        raise ValueError(f"the range from {low} to {high} is empty")
+    first, last = int(np.ceil(low * _STEPS_PER_UNIT)), int(np.floor(high * _STEPS_PER_UNIT))
+    ends = st.sampled_from([float(low), float(high)])
+    if first > last:
+        return ends
+    centre = min(max(round(simplest * _STEPS_PER_UNIT), first), last)
+    steps = st.integers(first - centre, last - centre)
+    inside = steps.map(lambda step: (centre + step) / _STEPS_PER_UNIT)
+    return st.integers(0, 7).flatmap(lambda choice: ends if choice == 7 else inside)
+
+
+def norms(*, min_norm: float = 0.25, max_norm: float = 6.0) -> st.SearchStrategy[float]:
+    """Lengths λ of a slope."""
+    return _grid(min_norm, max_norm, 1)
+
+
+def intercepts(*, max_intercept: float = 3.0) -> st.SearchStrategy[float]:
+    """Intercepts b, among them 0 and values next to it."""
+    thin = [0.0, *(near for near in _NEAR_MISSES if abs(near) <= max_intercept)]
+    return _grid(-max_intercept, max_intercept, 1) | st.just(0.0) | st.sampled_from(thin)
+
+
+@lru_cache(maxsize=4096)
+def blind_intercept(link: str, norm: float) -> float | None:
+    """The least b > 0 at which G3 = 0, to rounding; None if none is found."""
+    from scipy.optimize import brentq
+
+    def third(b: "float | Floats") -> Floats:
+        return np.asarray(smoothed_derivatives(link, norm, b, 3)[3])
+
+    points = np.hypot(1, norm) * np.linspace(0, 8, 65)
+    (positive,) = np.nonzero(third(points) > 0)
+    if not len(positive) or positive[0] == 0:
+        return None
+    return float(brentq(third, points[positive[0] - 1], points[positive[0]], xtol=1e-15))
+
+
+def _is_blind(link: str, norm: float, intercept: float) -> bool:
+    blind = blind_intercept(link, norm)
+    return blind is not None and abs(abs(intercept) - blind) < 1e-9
+
+
+@st.composite
+def components(
+    draw: st.DrawFn,
+    link: str = "logit",
+    *,
+    blind: bool = True,
+    min_norm: float = 0.25,
+    max_norm: float = 6.0,
+    max_intercept: float = 3.0,
+) -> tuple[float, float]:
+    """Pairs (λ, b). Some lie next to the curve G3 = 0 and, with ``blind``, some lie on it.
+
+    That curve is followed wherever it goes, also beyond ``max_intercept``.
+    """
+    norm = draw(norms(min_norm=min_norm, max_norm=max_norm))
+    place = draw(st.sampled_from(["anywhere", "on", "anywhere", "on", "near"]))
+    curve = None if place == "anywhere" else blind_intercept(link, norm)
+    if curve is None:
+        intercept = draw(intercepts(max_intercept=max_intercept))
+    else:
+        miss = 0.0 if place == "on" else draw(st.sampled_from(_NEAR_MISSES))
+        intercept = draw(st.sampled_from([1, -1])) * (curve + miss)
+    if not blind and _is_blind(link, norm, intercept):
+        intercept /= 2
+    return norm, intercept
+
+
+@st.composite
+def rotations(draw: st.DrawFn, dim: int) -> Floats:
+    """Orthogonal matrices: signed permutations, which keep zeros exact, and general ones."""
+    if draw(st.booleans()):
+        gaussian = np.random.default_rng(draw(_SEEDS)).standard_normal((dim, dim))
+        orthogonal, triangle = np.linalg.qr(gaussian)
+        return np.asarray(orthogonal * np.sign(triangle.diagonal()))
+    signs = [draw(st.sampled_from([1.0, -1.0])) for _ in range(dim)]
+    return np.diag(signs)[draw(st.permutations(range(dim)))]
+
+
+@st.composite
+def affine_maps(draw: st.DrawFn, dim: int) -> AffineMap:
+    """Invertible changes of the covariates: correlated, badly scaled and far from 0."""
+    stretch = np.diag([draw(st.sampled_from([1, 0.25, 4])) for _ in range(dim)])
+    units = np.array([draw(st.sampled_from([1, 1e-4, 1e5])) for _ in range(dim)])
+    shift = np.array([draw(st.sampled_from([0, 1, -100])) for _ in range(dim)])
+    return AffineMap(draw(rotations(dim)) @ stretch @ draw(rotations(dim)) * units, shift * units)
+
+
+@st.composite
+def _directions(draw: st.DrawFn, count: int, dim: int, near_parallel: bool) -> Floats:
+    """Unit rows, independent by construction: each has a part along an axis of its own."""
+    rows = np.eye(count, dim)
+    for k in range(1, count):
+        if near_parallel and k == count - 1 and draw(st.integers(0, 3)) == 3:
+            side = draw(st.sampled_from([1, -1]))
+            rows[k] = side * rows[k - 1] + draw(st.sampled_from(_SMALL_ANGLES)) * rows[k]
+        else:
+            rows[k, :k] = [draw(st.integers(-4, 4)) / 2 for _ in range(k)]
+        rows[k] /= np.linalg.norm(rows[k])
+    return rows @ draw(rotations(dim))
+
+
+@st.composite
+def parameters(
+    draw: st.DrawFn,
+    link: str = "logit",
+    *,
+    max_components: int = 3,
+    max_features: int = 4,
+    max_blind: int | None = None,
+    near_parallel: bool = True,
+    min_norm: float = 0.25,
+    max_norm: float = 6.0,
+    max_intercept: float = 3.0,
+) -> Parameters:
+    """Mixtures that meet H1. ``max_blind`` limits the number of components with G3 = 0."""
+    count = draw(st.integers(1, min(max_components, max_features)))
+    dim = draw(st.integers(count, max_features))
+    shares, pairs, blind_left = [], [], count if max_blind is None else max_blind
+    for _ in range(count):
+        pair = components(
+            link,
+            blind=blind_left > 0,
+            min_norm=min_norm,
+            max_norm=max_norm,
+            max_intercept=max_intercept,
+        )
+        pairs.append(draw(pair))
+        blind_left -= _is_blind(link, *pairs[-1])
+        shares.append(draw(st.sampled_from([1, 2, 3, 5, 8, 40])))
+    lengths, offsets = np.transpose(pairs)
+    coef = lengths[:, None] * draw(_directions(count, dim, near_parallel)) + 0.0
+    return Parameters(np.divide(shares, sum(shares)), coef, offsets)
+
+
+def datasets(
+    link: str = "logit", *, n: int = 2000, theta: st.SearchStrategy[Parameters] | None = None
+) -> st.SearchStrategy[Dataset]:
+    """Samples of ``n`` rows from mixtures drawn by ``theta``; ``.rows()`` gives X and y."""
+    mixtures = parameters(link) if theta is None else theta
+    return st.builds(Dataset, mixtures, st.just(link), st.just(n), _SEEDS)
