@@ -13,6 +13,7 @@ from typing import Literal
 import sympy as sp
 from flint import arb
 
+from .exact import expanded_fraction, vanishes
 from .symbols import z
 from .taylor import derivative_balls, working_precision
 
@@ -31,7 +32,7 @@ _POINTS = sorted(
 _FAR_POINTS = (1e3, 1e6, 1e12, 1e50, 1e300)
 _LIMIT_TOLERANCE = 1e-30
 _PRECISIONS = (128, 1024)
-_MAX_EXPANDED_TERMS = 300
+_MAX_OPERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ def check_h2(link: sp.Expr) -> tuple[Condition, ...]:
     if not smooth.holds:
         return (smooth,)
     analytic = smooth.evidence == "proved"
-    symmetric = _condition("symmetric", _is_symmetric(link), lambda: _asymmetry(link))
+    symmetric = _condition(
+        "symmetric", vanishes(link + link.subs(z, -z) - 1), lambda: _asymmetry(link)
+    )
     bounded = symmetric.evidence == "proved" and _tends_to_one(link)
     limits = _condition("limits", bounded, lambda: _wrong_limit(link))
     concave = analytic and _is_concave_on_the_right(link)
@@ -109,34 +112,6 @@ def _singularity(link: sp.Expr) -> str | None:
     return None
 
 
-def _expanded_terms(node: sp.Expr) -> int:
-    """A bound on the work of expanding ``node`` over a common denominator."""
-    sizes = [_expanded_terms(argument) for argument in node.args]
-    if node.is_Add:
-        return sum(sizes)
-    if node.is_Pow and node.exp.is_Rational:
-        return int(min(sizes[0], _MAX_EXPANDED_TERMS + 1) ** math.ceil(abs(node.exp)))
-    return math.prod(sizes)
-
-
-def _expanded_fraction(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    if sp.count_ops(expression) > _MAX_EXPANDED_TERMS:
-        return None
-    numerator, denominator = expression.as_numer_denom()
-    if _expanded_terms(numerator) > _MAX_EXPANDED_TERMS:
-        return None
-    return sp.expand(numerator), denominator
-
-
-def _is_symmetric(link: sp.Expr) -> bool:
-    excess = (link + link.subs(z, -z) - 1).replace(sp.erfc, lambda u: 1 - sp.erf(u))
-    for form in (excess, excess.rewrite([sp.tanh, sp.sinh, sp.cosh], sp.exp)):
-        fraction = _expanded_fraction(form)
-        if fraction and fraction[0] == 0:
-            return True
-    return False
-
-
 def _asymmetry(link: sp.Expr) -> str | None:
     for point in [0.0, *_POINTS]:
         right, left = (derivative_balls(link, arb(u), 0, 256)[0] for u in (point, -point))
@@ -174,13 +149,14 @@ def _wrong_limit(link: sp.Expr) -> str | None:
 
 def _is_concave_on_the_right(link: sp.Expr) -> bool:
     """Is g'' < 0 for z > 0? With z, or else exp(z) - 1, as a positive unknown, term by term."""
-    if sp.count_ops(link) > _MAX_EXPANDED_TERMS // 3:
+    if sp.count_ops(link) > _MAX_OPERATIONS:
         return False
     positive = sp.Dummy(positive=True)
 
     def is_negative(term: sp.Expr) -> bool:
         # 1 - tanh² has a sign that SymPy can see once it is written with cosh.
-        term = term.replace(sp.tanh, lambda u: sp.sinh(u) / sp.cosh(u))
+        sech = {part**2: 1 - sp.cosh(part.args[0]) ** -2 for part in term.atoms(sp.tanh)}
+        term = term.xreplace(sech)
         rates = [f.args[0].diff(z) for f in term.atoms(sp.exp, sp.sinh, sp.cosh)]
         forms = [term.subs(z, positive)]
         if rates and all(rate.is_number for rate in rates):
@@ -189,7 +165,7 @@ def _is_concave_on_the_right(link: sp.Expr) -> bool:
                 in_exp = term.rewrite([sp.sinh, sp.cosh], sp.exp)
                 forms.append(in_exp.subs(z, sp.log(1 + positive) / slowest))
         for form in forms:
-            fraction = _expanded_fraction(form)
+            fraction = expanded_fraction(form)
             if form.is_negative or (fraction and (fraction[0] / fraction[1]).is_negative):
                 return True
         return False

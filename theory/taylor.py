@@ -6,7 +6,7 @@ without a sign of it. A ball shows the loss, so the precision can be raised unti
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, reduce
 from threading import RLock
@@ -15,11 +15,13 @@ from typing import Any
 import sympy as sp
 from flint import arb, arb_series, ctx
 
+from .digits import accurate_bits
 from .errors import ExpressionError
 from .symbols import z
 
 _Step = Callable[[arb_series], Any]
 _SETTINGS = RLock()
+_MAX_EXTRA_BITS = 2**15
 
 
 def _hyperbolic_tangent(series: arb_series) -> arb_series:
@@ -76,9 +78,28 @@ def derivative_balls(expression: sp.Expr, point: arb, max_order: int, bits: int)
         return [series[order] * math.factorial(order) for order in range(terms)]
 
 
+def accurate_derivatives(
+    expression: sp.Expr, point: arb | sp.Expr, orders: Sequence[int], bits: int, max_order: int = 0
+) -> list[arb]:
+    """Derivatives 0..max(max_order, *orders) at an exact point, those of ``orders`` to ``bits``.
+
+    Past a limit on the precision the balls come back as they are, so check their radii.
+    """
+    extra = 32
+    while True:
+        at = point if isinstance(point, arb) else constant_ball(point, bits + extra)
+        balls = derivative_balls(expression, at, max(max_order, *orders), bits + extra)
+        if extra >= _MAX_EXTRA_BITS or all(accurate_bits(balls[j]) >= bits for j in orders):
+            return balls
+        extra *= 4
+
+
 def constant_ball(constant: sp.Expr, bits: int) -> arb:
-    """An enclosure of an exact number."""
-    return derivative_balls(constant, arb(0), 0, bits)[0]
+    """An enclosure of an exact number, to ``bits`` unless it is a disguised zero."""
+    if constant.is_Rational:
+        with working_precision(bits):
+            return arb(constant.p) / constant.q
+    return accurate_derivatives(constant, arb(0), [0], bits)[0]
 
 
 def _value(series: arb_series) -> arb:
