@@ -1,0 +1,1 @@
+"""One printer for each language. Each has its templates in ``../templates``."""

@@ -1,0 +1,47 @@
+"""Routines to the text of a file, and NumPy text to a module."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import jinja2
+
+from .ir import Routine, with_callees
+from .printers.base import Printer
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates", encoding="utf-8"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+
+
+def fill_template(template: str, **context: object) -> str:
+    return _environment().get_template(f"{template}.jinja").render(**context)
+
+
+def render(
+    printer: Printer, template: str, routines: Sequence[Routine], banner: Sequence[str] = ()
+) -> str:
+    ordered = with_callees(routines)
+    return fill_template(
+        template,
+        printer=printer,
+        banner=banner,
+        routines=ordered,
+        tables=list(dict.fromkeys(table for routine in ordered for table in routine.tables)),
+        code=printer.separator.join(map(printer.routine, ordered)),
+    )
+
+
+def load_module(text: str, name: str = "binmix_kernels") -> ModuleType:
+    """Run generated NumPy. Its code comes from parsed formulas, never from a user's text."""
+    module = ModuleType(name)
+    exec(compile(text, f"<{name}>", "exec"), module.__dict__)
+    return module

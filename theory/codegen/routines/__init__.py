@@ -1,0 +1,1 @@
+"""The description of each routine, from the formulas of ``binmix.theory``."""
