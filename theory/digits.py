@@ -26,6 +26,10 @@ def whole_number(value: object, name: str, least: int, greatest: int) -> int:
     return int(value)
 
 
+def bits_for(digits: int) -> int:
+    return math.ceil(whole_number(digits, "digits", 1, MAX_DIGITS) * math.log2(10)) + _GUARD_BITS
+
+
 def accurate_bits(ball: arb) -> float:
     """Relative accuracy; infinite for an exact number, zero included."""
     if not ball.is_finite():
@@ -49,8 +53,7 @@ def to_digits(
 
     No precision can show that a value is zero, so ``exact(position)`` is asked for a formula.
     """
-    digits = whole_number(digits, "digits", 1, MAX_DIGITS)
-    wanted = math.ceil(digits * math.log2(10)) + _GUARD_BITS
+    wanted = bits_for(digits)
     bits, limit = wanted + 16, wanted + _MAX_CANCELLED_BITS
     zeros: dict[int, bool] = {}
     while True:
@@ -68,7 +71,7 @@ def to_digits(
                 f"cannot give {digits} digits of {what}: with {bits} bits of precision, a value "
                 "still cannot be told from zero. It may be exactly zero."
             )
-        bits = min(limit, bits + wanted - int(worst) + 16 if worst > 0 else 2 * bits)
+        bits = min(limit, bits + wanted - int(worst) + 16 if worst > 0 else 2 * bits + 64)
 
 
 def _rounded(ball: arb, bits: int) -> mpmath.mpf:

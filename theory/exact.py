@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import mpmath
 import sympy as sp
@@ -14,9 +14,23 @@ from .errors import DomainError, ExpressionError
 from .parser import parse_constant
 
 Number: TypeAlias = "int | float | str | Fraction | Decimal | mpmath.mpf | sp.Expr"
+Reader: TypeAlias = Callable[[Number, str], sp.Expr]
 
+_WEIGHT_SUM_TOLERANCE = 1e-8
 _MAX_BINARY_EXPONENT = 20_000
 _MAX_EXPANDED_TERMS = 300
+
+
+class HasParameters(Protocol):
+    @property
+    def weights(self) -> Any: ...
+    @property
+    def coef(self) -> Any: ...
+    @property
+    def intercept(self) -> Any: ...
+
+
+Theta: TypeAlias = HasParameters | Mapping[str, Any]
 
 
 class ExactParameters(NamedTuple):
@@ -42,7 +56,7 @@ def exact_number(value: Number, name: str) -> sp.Expr:
         return value.xreplace({part: sp.Rational(part) for part in value.atoms(sp.Float)})
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return sp.Rational(int(value.numerator), int(value.denominator))
-    if isinstance(value, mpmath.ctx_mp_python.mpnumeric) and hasattr(value, "man_exp"):
+    if hasattr(value, "man_exp") and hasattr(value, "_mpf_"):
         negative, mantissa, exponent, _ = value._mpf_
         if mpmath.isfinite(value) and abs(exponent) <= _MAX_BINARY_EXPONENT:
             return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
@@ -51,32 +65,36 @@ def exact_number(value: Number, name: str) -> sp.Expr:
     raise DomainError(f'{name} must be a finite real number, or text such as "1/3": {value!r}')
 
 
-def exact_parameters(
-    weights: Iterable[Number], coef: Iterable[Iterable[Number]], intercept: Iterable[Number]
-) -> ExactParameters:
-    """Checks shapes and signs. The weights are taken as they are, whatever their sum."""
-    theta = ExactParameters(
-        _exact_row(weights, "weights"),
-        tuple(_exact_row(row, "each row of coef") for row in _listed(coef, "coef")),
-        _exact_row(intercept, "intercept"),
+def exact_parameters(theta: Theta, read: Reader = exact_number) -> ExactParameters:
+    """From an object with ``weights``, ``coef`` and ``intercept``, or a dict with those keys."""
+
+    def field(name: str) -> list[Number]:
+        value = theta.get(name) if isinstance(theta, Mapping) else getattr(theta, name, None)
+        return _listed(value, name)
+
+    def row(values: list[Number], name: str) -> tuple[sp.Expr, ...]:
+        return tuple(read(value, f"a value of {name}") for value in values)
+
+    exact = ExactParameters(
+        row(field("weights"), "weights"),
+        tuple(row(_listed(slope, "each row of coef"), "coef") for slope in field("coef")),
+        row(field("intercept"), "intercept"),
     )
-    if not len(theta.weights) == len(theta.coef) == len(theta.intercept):
+    if not len(exact.weights) == len(exact.coef) == len(exact.intercept):
         raise DomainError("each component needs one weight, one row of coef and one intercept")
-    if len({len(row) for row in theta.coef}) > 1:
+    if len({len(slope) for slope in exact.coef}) > 1:
         raise DomainError("the rows of coef must be equally long")
-    if any(weight.is_negative for weight in theta.weights):
+    if any(weight.is_negative for weight in exact.weights):
         raise DomainError("weights must not be negative")
-    return theta
+    if abs((total := float(sum(exact.weights))) - 1) > _WEIGHT_SUM_TOLERANCE:
+        raise DomainError(f"weights must sum to 1, but sum to {total:.12g}")
+    return exact
 
 
 def _listed(values: object, name: str) -> list[Number]:
     if isinstance(values, str) or not isinstance(values, Iterable) or not (items := list(values)):
         raise DomainError(f"{name} must be a list that is not empty: {values!r}")
     return items
-
-
-def _exact_row(values: object, name: str) -> tuple[sp.Expr, ...]:
-    return tuple(exact_number(value, f"a value of {name}") for value in _listed(values, name))
 
 
 def expanded_fraction(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:

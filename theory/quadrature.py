@@ -27,6 +27,8 @@ Fixed = NDArray[np.object_]
 
 MAX_BITS = 5000
 _MAX_PANELS = 20_000
+_MAX_NODES = 300_000
+_MAX_CACHED_SIZE = 480
 _SIZE_STEP = 24
 _FIXED_GUARD_BITS = 40
 _BOUND_BITS = 32
@@ -73,6 +75,7 @@ class _Integral:
         self.link, self.order, self.max_power, self.bits = link, order, max_power, bits
         self.norm, self.intercept = norm, intercept
         self.sums = [arb(0)] * (max_power + 1)
+        self.nodes_used = 0
         self.waiting: list[tuple[arb, _Panel, arb]] = []
 
     def run(self) -> list[arb]:
@@ -85,11 +88,13 @@ class _Integral:
             if left_out <= tolerance * self.sums[0]:
                 scale = (2 * arb.pi()).rsqrt()
                 return [(total + arb(0, left_out)) * scale for total in self.sums]
+            if self.nodes_used > _MAX_NODES:
+                break
             negated_bound, panel, least = heapq.heappop(self.waiting)
             if not self._accept(panel, -negated_bound, least, tolerance):
                 for half in panel.split():
                     self._enqueue(half)
-        raise PrecisionError("the integral did not converge: the point is too far in the tail")
+        raise PrecisionError("the integral is too costly at this norm, intercept and precision")
 
     def _span(self, panel: _Panel) -> tuple[arb, arb, arb]:
         """The panel's inner end and signed width in z, and its distance from z = 0."""
@@ -144,7 +149,9 @@ class _Integral:
     def _integrate(self, panel: _Panel, size: int) -> tuple[list[arb], arb]:
         bits = size + _FIXED_GUARD_BITS
         nodes, weights, differences = _rule(size)
-        values, value_scale, value_error = _samples(self.link, self.order, panel, size)
+        self.nodes_used += size
+        sample = _cached_samples if size <= _MAX_CACHED_SIZE else _samples
+        values, value_scale, value_error = sample(self.link, self.order, panel, size)
         inner, width, near = self._span(panel)
         # Far out, z² needs as many more bits as z has before the point.
         extra = max(magnitude(near), 0) + 4
@@ -179,7 +186,6 @@ def _end_value(link: sp.Expr, order: int, point: tuple[int, int]) -> arb:
     return value
 
 
-@lru_cache(maxsize=2048)
 def _samples(link: sp.Expr, order: int, panel: _Panel, size: int) -> tuple[Fixed, int, arb]:
     """f at the nodes in units of 2^scale, that scale, and the largest error."""
     bits = size + _FIXED_GUARD_BITS
@@ -193,6 +199,9 @@ def _samples(link: sp.Expr, order: int, panel: _Panel, size: int) -> tuple[Fixed
     scale = max(magnitude(balls[0]), magnitude(balls[-1]))
     values = np.array([_fixed(ball, bits - scale) for ball in balls], object)
     return values, scale, max(ball.rad() for ball in balls)
+
+
+_cached_samples = lru_cache(maxsize=2048)(_samples)
 
 
 @lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ from flint import arb
 from .balls import enclose
 from .balls.smoothed import stein_bound
 from .closed_forms import closed_form, exact_smoothed, probit_parts, reflected
-from .digits import DEFAULT_DIGITS, accurate_bits, magnitude, to_digits, whole_number
+from .digits import DEFAULT_DIGITS, accurate_bits, bits_for, magnitude, to_digits, whole_number
 from .errors import DomainError
 from .exact import Number, exact_number
 from .hermite import hermite
@@ -64,8 +64,17 @@ def _evaluate(
     link: str | Link, orders: tuple[int, ...], norm: Number, intercept: Number, digits: int
 ) -> list[mpmath.mpf]:
     resolved, point = resolve_link(link), exact_point(norm, intercept)
+    values: dict[int, arb] = {}
+    wanted = bits_for(digits)
+
+    def estimate(bits: int) -> list[arb]:
+        """Only the orders that fell short are computed again."""
+        short = tuple(j for j in orders if j not in values or accurate_bits(values[j]) < wanted)
+        values.update(zip(short, smoothed_estimates(resolved, short, *point, bits), strict=True))
+        return [values[order] for order in orders]
+
     return to_digits(
-        lambda bits: smoothed_estimates(resolved, orders, *point, bits),
+        estimate,
         lambda position: exact_smoothed(resolved, orders[position], *point),
         digits,
         f"G_{orders[-1]}" if len(orders) == 1 else f"G_0..G_{orders[-1]}",

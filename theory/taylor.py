@@ -33,6 +33,15 @@ def _inverse_sinh(series: arb_series) -> arb_series:
     return (series.derivative() / (1 + series * series).sqrt()).integral() + _value(series).asinh()
 
 
+def _complementary_error(series: arb_series) -> arb_series:
+    result, value = series.erfc(), _value(series)
+    if value > 1000:
+        # Arb's own erfc keeps no relative accuracy at a large argument that is not exact.
+        square = value * value
+        result[0] = (-square).exp() * square.hypgeom_u(0.5, 0.5) / arb.pi().sqrt()
+    return result
+
+
 def _absolute_value(series: arb_series) -> arb_series:
     return (series * series).sqrt()
 
@@ -44,7 +53,7 @@ _FUNCTIONS: dict[type, _Step] = {
     sp.cos: arb_series.cos,
     sp.cosh: lambda series: (series.exp() + (-series).exp()) / 2,
     sp.erf: arb_series.erf,
-    sp.erfc: arb_series.erfc,
+    sp.erfc: _complementary_error,
     sp.exp: arb_series.exp,
     sp.log: arb_series.log,
     sp.sin: arb_series.sin,

@@ -6,9 +6,10 @@ Rows are the distinct entries of M1, M2, then M3. Columns are the free parameter
 
 import math
 from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import sympy as sp
 
@@ -17,6 +18,20 @@ from .moments import moment_entry, moment_entry_partials, radial_moment
 from .symbols import ENTRY_INDICES, G, coef, coordinate, norm, order_of, weight
 
 Entry = tuple[int, ...]
+Scalar: TypeAlias = Any
+"""A SymPy expression or a ball."""
+
+
+class Component(NamedTuple):
+    """ω, β and G_0, G_1, ... of one component.
+
+    ``norm_gradient`` is the gradient of λ²/2, for coordinates in which that is not β itself.
+    """
+
+    weight: Scalar
+    coef: Sequence[Scalar]
+    smoothed: Sequence[Scalar]
+    norm_gradient: Sequence[Scalar] | None = None
 
 
 class MixtureSymbols(NamedTuple):
@@ -46,39 +61,59 @@ def multiplicity(entry: Entry) -> int:
     return math.factorial(len(entry)) // math.prod(map(math.factorial, Counter(entry).values()))
 
 
+def moment_value(entry: Entry, components: Sequence[Component]) -> Scalar:
+    """E[Y·H(X)] at an entry of any order."""
+    order = len(entry)
+    if order <= len(ENTRY_INDICES):
+        return sum(_at(moment_entry(order), entry, component) for component in components)
+    size = radial_moment(order) / norm**order
+    return sum(_at(size, (), c) * math.prod(c.coef[axis] for axis in entry) for c in components)
+
+
+def jacobian_rows(components: Sequence[Component]) -> list[list[Scalar]]:
+    """m rows of q derivatives."""
+    dim = len(components[0].coef)
+    rows = []
+    for entry in distinct_entries(dim):
+        partials = moment_entry_partials(len(entry))
+        weights = [_at(partials.weight, entry, component) for component in components]
+        rows.append(
+            [column - weights[-1] for column in weights[:-1]]
+            + [_at(partials.coef, entry, c, axis) for c in components for axis in range(dim)]
+            + [_at(partials.intercept, entry, component) for component in components]
+        )
+    return rows
+
+
+def covariance_rows(components: Sequence[Component]) -> list[list[Scalar]]:
+    """The covariance of one observation's Y·H(X). As Y² = Y, it needs only G_0..G_6."""
+    entries = distinct_entries(len(components[0].coef))
+    moment = cache(lambda entry: moment_value(entry, components))
+
+    def covariance(left: Entry, right: Entry) -> Scalar:
+        product = sum(count * moment(entry) for entry, count in score_product(left, right).items())
+        return product - moment(left) * moment(right)
+
+    return [[covariance(left, right) for right in entries] for left in entries]
+
+
 @lru_cache(maxsize=16)
 def moment_vector(dim: int, components: int) -> sp.ImmutableMatrix:
-    """Shape (m, 1)."""
-    theta = mixture_symbols(dim, components)
-    return sp.ImmutableMatrix([_moment(entry, theta) for entry in distinct_entries(dim)])
+    """Shape (m, 1), in ``mixture_symbols``."""
+    symbolic = _symbolic_components(dim, components)
+    return sp.ImmutableMatrix([moment_value(entry, symbolic) for entry in distinct_entries(dim)])
 
 
 @lru_cache(maxsize=16)
 def moment_jacobian(dim: int, components: int) -> sp.ImmutableMatrix:
-    """Shape (m, q)."""
-    theta, each = mixture_symbols(dim, components), range(components)
-    rows = []
-    for entry in distinct_entries(dim):
-        partials = moment_entry_partials(len(entry))
-        weights = [_written_out(partials.weight, entry, theta, k) for k in each]
-        rows.append(
-            [column - weights[-1] for column in weights[:-1]]
-            + [_written_out(partials.coef, entry, theta, k, m) for k in each for m in range(dim)]
-            + [_written_out(partials.intercept, entry, theta, k) for k in each]
-        )
-    return sp.ImmutableMatrix(rows)
+    """Shape (m, q), in ``mixture_symbols``."""
+    return sp.ImmutableMatrix(jacobian_rows(_symbolic_components(dim, components)))
 
 
 @lru_cache(maxsize=16)
 def moment_covariance(dim: int, components: int) -> sp.ImmutableMatrix:
-    """The covariance (m, m) of one observation's Y·H(X). As Y² = Y, it needs only G_0..G_6."""
-    theta, entries = mixture_symbols(dim, components), distinct_entries(dim)
-
-    def covariance(left: Entry, right: Entry) -> sp.Expr:
-        terms = (count * _moment(e, theta) for e, count in score_product(left, right).items())
-        return sp.Add(*terms) - _moment(left, theta) * _moment(right, theta)
-
-    return sp.ImmutableMatrix([[covariance(left, right) for right in entries] for left in entries])
+    """Shape (m, m), in ``mixture_symbols``."""
+    return sp.ImmutableMatrix(covariance_rows(_symbolic_components(dim, components)))
 
 
 @cache
@@ -92,26 +127,32 @@ def v_matrix() -> sp.MatrixExpr:
     return gradient.subs(weighting.T, weighting).doit().subs(step, sp.Identity(free)).doit()
 
 
-@lru_cache(maxsize=4096)
-def _moment(entry: Entry, theta: MixtureSymbols) -> sp.Expr:
-    each = range(len(theta.weights))
-    if len(entry) <= len(ENTRY_INDICES):
-        return sp.Add(*(_written_out(moment_entry(len(entry)), entry, theta, k) for k in each))
-    size = radial_moment(len(entry)) / norm ** len(entry)
-    formula = size * sp.Mul(*(coef[axis] for axis in entry))
-    return sp.Add(*(_written_out(formula, (), theta, k) for k in each))
+def _symbolic_components(dim: int, components: int) -> list[Component]:
+    theta = mixture_symbols(dim, components)
+    return [
+        Component(theta.weights[k], theta.coef[k], [G(order, k) for order in range(7)])
+        for k in range(components)
+    ]
 
 
-def _written_out(
-    formula: sp.Expr, entry: Entry, theta: MixtureSymbols, component: int, axis: int = 0
-) -> sp.Expr:
-    indices = {**dict(zip(ENTRY_INDICES, entry, strict=False)), coordinate: axis}
-    values = {weight: theta.weights[component]}
-    for atom in formula.atoms(sp.Symbol, sp.Indexed, sp.KroneckerDelta):
-        if isinstance(atom, sp.Indexed):
-            values[atom] = theta.coef[component][indices.get(atom.indices[0], atom.indices[0])]
-        elif isinstance(atom, sp.KroneckerDelta):
-            values[atom] = sp.Integer(int(indices[atom.args[0]] == indices[atom.args[1]]))
-        elif (order := order_of(atom)) is not None:
-            values[atom] = G(order, component)
-    return formula.xreplace(values)
+def _at(formula: sp.Expr, entry: Entry, component: Component, axis: int = 0) -> Scalar:
+    slopes = [component.coef[index] for index in entry]
+    matches = [int(index == axis) for index in entry]
+    towards = (component.norm_gradient or component.coef)[axis]
+    return _as_function(formula, len(entry))(
+        component.weight, component.smoothed, slopes, matches, towards
+    )
+
+
+@cache
+def _as_function(formula: sp.Expr, order: int) -> Callable[..., Scalar]:
+    """The formula in + and * alone, so that it takes SymPy expressions and balls alike."""
+    smoothed, slopes, matches = (sp.DeferredVector(name) for name in ("G", "slope", "match"))
+    towards = sp.Symbol("towards")
+    names = {s: smoothed[j] for s in formula.free_symbols if (j := order_of(s)) is not None}
+    names[coef[coordinate]] = towards
+    for position, index in enumerate(ENTRY_INDICES[:order]):
+        names[coef[index]] = slopes[position]
+        names[sp.KroneckerDelta(index, coordinate)] = matches[position]
+    arguments = (weight, smoothed, slopes, matches, towards)
+    return cast(Callable[..., Scalar], sp.lambdify(arguments, formula.xreplace(names), "math"))
