@@ -1,0 +1,55 @@
+"""``binmix simulate``: draw a data set from a parameter file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_MAX_CELLS = 200_000_000
+
+
+def command(
+    parameters: Annotated[
+        Path, typer.Argument(metavar="PARAMS.json", help="A parameter file or a saved fit.")
+    ],
+    n: Annotated[int, typer.Option("-n", "--rows", min=1, metavar="N", help="Rows to draw.")],
+    link: Annotated[
+        str | None,
+        typer.Option(
+            metavar="L",
+            help="logit, probit, cauchit or an expression in z. [default: the file's, or logit]",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .csv, .tsv or .parquet file. [default: print CSV]"),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="S", help="The same seed gives the same rows.")
+    ] = 0,
+) -> None:
+    """Draw a data set: standard normal covariates x1..xd and a response y."""
+    import pandas as pd
+
+    from ...numerics.errors import InputError
+    from ...numerics.simulation import simulate
+    from ..destinations import check_destinations
+    from ..output import report_note
+    from ..parameter_file import read_parameters
+    from ..tables.writing import check_format, write_table
+
+    check_destinations([out], [parameters])
+    check_format(out)
+    given = read_parameters(parameters)
+    theta = given.parameters
+    most_rows = _MAX_CELLS // (theta.n_features + 1)
+    if n > most_rows:
+        raise InputError(
+            f"{n:,} rows pass the limit of {most_rows:,} for {theta.n_features} covariates; "
+            "draw several files with different seeds"
+        )
+    X, y = simulate(theta, n, (given.link or "logit") if link is None else link, seed)
+    names = [f"x{j + 1}" for j in range(theta.n_features)]
+    write_table(pd.DataFrame(X, columns=names, copy=False).assign(y=y), out)
+    if out is not None:
+        report_note(f"Wrote {n:,} rows to {out}.")

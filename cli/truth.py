@@ -1,0 +1,70 @@
+"""Known parameters beside their estimate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..numerics.errors import InputError
+from ..numerics.formula.model import FormulaMixture
+from ..numerics.parameters import Parameters
+from ..numerics.results import Fit
+from ..numerics.summary import label_parameters
+from .output import report_warning
+from .parameter_file import ParameterFile
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``truth`` has its components in the order of the fit's."""
+
+    fit: Fit
+    truth: Parameters
+
+    @property
+    def error(self) -> float:
+        difference = self.fit.estimate.parameters.to_vector() - self.truth.to_vector()
+        return float(np.abs(difference).sum())
+
+    def document(self) -> dict[str, Any]:
+        names = ("weights", "coef", "intercept")
+        values = {name: getattr(self.truth, name).tolist() for name in names}
+        return {"truth": values | {"summed_absolute_error": self.error}}
+
+    def __str__(self) -> str:
+        estimate = self.fit.estimate
+        true, found = self.truth.to_vector(), estimate.parameters.to_vector()
+        values = np.column_stack([true, found, found - true, estimate.standard_errors])
+        titles = "".join(f"{title:>14}" for title in ("truth", "estimate", "error", "std err"))
+        lines = ["Truth beside estimate".center(80).rstrip()]
+        for component, rows in label_parameters(self.fit, values).groupby(level="component"):
+            lines += ["-" * 80, f"{f'Component {component}':<24}{titles}"]
+            for (_, term), *figures in rows.itertuples(name=None):
+                cells = ("-" if np.isnan(figure) else f"{figure:.4f}" for figure in figures)
+                lines.append(f"  {term:<22}" + "".join(f"{cell:>14}" for cell in cells))
+        return "\n".join([*lines, "-" * 80, f"Summed absolute error: {self.error:.4f}"])
+
+
+def check_size(truth: ParameterFile, sizes: int | list[int] | str) -> None:
+    size = truth.parameters.n_components
+    if not isinstance(sizes, str) and size not in np.atleast_1d(sizes):
+        raise InputError(f"--truth has {size} component(s), so -k must be or include {size}")
+
+
+def compare_with_truth(model: FormulaMixture, given: ParameterFile) -> Comparison | None:
+    """None, with a warning, where the two differ in shape: the fit itself is still of use."""
+    truth, estimate = given.parameters, model.parameters_
+    if truth.coef.shape != estimate.coef.shape:
+        report_warning(
+            f"--truth is not shown: it has (components, slopes) = {truth.coef.shape}, and the "
+            f"fit has {estimate.coef.shape}"
+        )
+        return None
+    if given.link not in (None, model.fit_.link):
+        report_warning(f"--truth has the link {given.link}, and the fit has {model.fit_.link}")
+    for names in (given.features or (), [f"x{j + 1}" for j in range(truth.n_features)]):
+        if sorted(names) == sorted(model.features_):
+            order = [names.index(name) for name in model.features_]
+            truth = Parameters(truth.weights, truth.coef[:, order], truth.intercept)
+            break
+    return Comparison(model.fit_, truth.aligned_to(estimate))

@@ -1,0 +1,220 @@
+"""Fitted models as versioned JSON. Loading runs no code from the file."""
+
+import dataclasses
+import json
+import math
+from numbers import Integral
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .documents import FORMAT_VERSION, Fields, plain, read_document
+from .errors import BinmixWarning, InputError
+from .estimator import BinaryMixture
+from .files import PathLike, write_text
+from .formula.model import FormulaMixture
+from .formula.stored import design_document, restore_formula_model
+from .methods import checked_method
+from .moments.options import MomentOptions
+from .parameters import Parameters
+from .results import ChiSquareTest, Estimate, Fit, SizeScore
+
+Model = BinaryMixture | FormulaMixture
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    """Write a fitted model as JSON. A failure leaves an existing file as it was."""
+    text = json.dumps(model_document(model), indent=2, allow_nan=False)
+    write_text(path, text + "\n")
+
+
+def load_model(path: PathLike) -> Model:
+    """Read what ``save_model`` or ``binmix fit`` wrote, as the class that was saved."""
+    document = read_document(path)
+    if "format_version" not in document or not {"features", "estimation"} & set(document):
+        raise InputError(f"{path} is not a saved model; write one with binmix fit --out")
+    fields = Fields(document)
+    try:
+        estimator = _restore_estimator(fields)
+        formula = fields.get("formula", str, None)
+        if formula is None:
+            return estimator
+        return restore_formula_model(formula, fields.part("design"), estimator)
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The standard errors, AIC and BIC are for readers; loading derives them again."""
+    if not isinstance(model, Model):
+        raise InputError(f"only a BinaryMixture or FormulaMixture can be saved, not {model!r}")
+    estimator = model.estimator_ if isinstance(model, FormulaMixture) else model
+    fit = estimator._fitted
+    estimate = fit.estimate
+    if not all(isinstance(label, str | int | float) for label in plain(fit.classes)):
+        raise InputError(f"only text, numbers and booleans can be saved as labels: {fit.classes}")
+    document = {
+        "format_version": FORMAT_VERSION,
+        "formula": model.formula if isinstance(model, FormulaMixture) else None,
+        "link": fit.link,
+        "method": fit.method,
+        "n_components": estimator.n_components_,
+        "features": fit.features,
+        **_parameters_document(estimate.parameters),
+        "weights_se": estimator.weights_se_,
+        "coef_se": estimator.coef_se_,
+        "intercept_se": estimator.intercept_se_,
+        "log_likelihood": estimate.log_likelihood,
+        "aic": estimator.aic_,
+        "bic": estimator.bic_,
+        "converged": bool(estimate.converged),
+        "warnings": [f"{type(trouble).__name__}: {trouble}" for trouble in estimate.troubles],
+        "n_rows": fit.n_rows,
+        "n_starts_at_best": estimate.n_starts_at_best,
+        "start_log_likelihoods": estimate.start_log_likelihoods,
+        "selection": [score._asdict() for score in fit.selection],
+        "j_test": estimate.j_test and estimate.j_test._asdict(),
+        "design": design_document(model) if isinstance(model, FormulaMixture) else None,
+        "estimation": {
+            "classes": fit.classes,
+            "named_features": fit.feature_names is not None,
+            "n_units": fit.n_units,
+            "n_iter": estimate.n_iter,
+            "objective": estimate.objective,
+            "penalty": fit.penalty,
+            "covariance_type": fit.covariance_type,
+            "covariance": estimate.covariance,
+        },
+        "settings": _settings_document(estimator),
+    }
+    return dict(plain(document))
+
+
+def _parameters_document(theta: Parameters) -> dict[str, Any]:
+    return {"weights": theta.weights, "coef": theta.coef, "intercept": theta.intercept}
+
+
+def _settings_document(estimator: BinaryMixture) -> dict[str, Any]:
+    options, seed = estimator.moment_options, estimator.random_state
+    return {
+        "n_components": estimator.n_components,
+        "n_starts": estimator.n_starts,
+        "max_iter": estimator.max_iter,
+        "init": estimator.init and _parameters_document(estimator.init),
+        "random_state": seed if isinstance(seed, Integral) else None,
+        "moment_options": options and _moment_options_document(options),
+    }
+
+
+def _moment_options_document(options: MomentOptions) -> dict[str, Any]:
+    values = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
+    values["log_density"] = options.log_density is not None
+    return {name: np.asarray(value) for name, value in values.items()}
+
+
+def _restore_estimator(fields: Fields) -> BinaryMixture:
+    fit, settings = _fit(fields), fields.part("settings")
+    options = settings.get("moment_options", dict, None)
+    estimator = BinaryMixture(
+        settings.get("n_components", int, list, str),
+        link=fit.link,
+        method=fit.method,
+        n_starts=settings.get("n_starts", int, None),
+        init=_parameters(settings.part("init")) if settings.get("init", dict, None) else None,
+        penalty=fit.penalty,
+        covariance="robust" if fit.covariance_type == "robust" else "observed",
+        max_iter=settings.get("max_iter", int),
+        moment_options=None if options is None else _moment_options(options),
+        random_state=settings.get("random_state", int, None),
+    )
+    checked_method(estimator.get_params(deep=False))
+    estimator._adopt(fit)
+    return estimator
+
+
+def _fit(fields: Fields) -> Fit:
+    estimate, estimation = _estimate(fields), fields.part("estimation")
+    features = fields.items("features", str)
+    if not len(features) == len(set(features)) == estimate.parameters.n_features:
+        raise InputError(f"features must be {estimate.parameters.n_features} distinct names")
+    classes = estimation.items("classes", str, int, float, bool)
+    if not len(classes) == len(set(classes)) == 2:
+        raise InputError("estimation.classes must be two labels")
+    n_units = estimation.get("n_units", float, None)
+    if n_units is not None and not n_units > 0:
+        raise InputError("estimation.n_units must be positive")
+    return Fit(
+        estimate,
+        link=fields.get("link", str),
+        method=fields.get("method", str),
+        covariance_type=estimation.get("covariance_type", str),
+        penalty=estimation.get("penalty", float),
+        n_rows=fields.get("n_rows", int),
+        n_units=math.inf if n_units is None else n_units,
+        classes=np.array(classes),
+        feature_names=tuple(features) if estimation.get("named_features", bool) else None,
+        selection=tuple(
+            SizeScore(
+                score.get("n_components", int),
+                _number(score, "log_likelihood"),
+                _number(score, "aic"),
+                _number(score, "bic"),
+                score.get("converged", bool),
+            )
+            for score in fields.parts("selection")
+        ),
+    )
+
+
+def _estimate(fields: Fields) -> Estimate:
+    theta, estimation = _parameters(fields), fields.part("estimation")
+    size = len(theta.to_vector())
+    j_test = None
+    if fields.get("j_test", dict, None) is not None:
+        test = fields.part("j_test")
+        j_test = ChiSquareTest(
+            _number(test, "statistic"), test.get("df", int), _number(test, "p_value")
+        )
+    starts = fields.items("start_log_likelihoods", float, None)
+    return Estimate(
+        theta,
+        estimation.array("covariance", (size, size)),
+        converged=fields.get("converged", bool),
+        n_iter=estimation.get("n_iter", int),
+        troubles=tuple(map(_trouble, fields.items("warnings", str))),
+        log_likelihood=fields.get("log_likelihood", float, None),
+        start_log_likelihoods=tuple(-math.inf if value is None else value for value in starts),
+        n_starts_at_best=fields.get("n_starts_at_best", int, None),
+        objective=estimation.get("objective", float, None),
+        j_test=j_test,
+    )
+
+
+def _parameters(fields: Fields) -> Parameters:
+    return Parameters(fields.array("weights"), fields.array("coef"), fields.array("intercept"))
+
+
+def _number(fields: Fields, key: str) -> float:
+    value = fields.get(key, float, None)
+    return math.nan if value is None else float(value)
+
+
+def _trouble(text: str) -> BinmixWarning:
+    kinds = {kind.__name__: kind for kind in [BinmixWarning, *BinmixWarning.__subclasses__()]}
+    name, _, message = text.partition(": ")
+    return kinds[name](message) if name in kinds else BinmixWarning(text)
+
+
+def _moment_options(values: dict[str, Any]) -> MomentOptions:
+    values["log_density"] = _unsaved_log_density if values.get("log_density") else None
+    try:
+        return MomentOptions(**values)
+    except TypeError as error:
+        raise InputError(f"settings.moment_options: {error}") from None
+
+
+def _unsaved_log_density(X: object) -> NoReturn:
+    raise InputError(
+        "this model was fitted with a log_density, which a file cannot hold; give it again in "
+        "moment_options before refitting"
+    )
