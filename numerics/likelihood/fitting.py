@@ -45,7 +45,7 @@ class LikelihoodProblem:
         self._inflation = max(1.0, data.n_units / data.total_weight)
         if data.weights is not None and self._inflation > 1:
             data = replace(data, weights=data.weights * self._inflation)
-        probe = _spread_rows(data)
+        probe = np.asarray(data.X[:: -(-data.n_rows // _PROBE_ROWS)], dtype=float)
         repetitive = 4 * len(sort_into_runs(probe)[1]) < len(probe)
         mergeable = data.n_rows <= _ALWAYS_MERGED_ROWS or (repetitive and _can_be_sorted(data))
         if mergeable and np.isfinite(probe).all():
@@ -100,8 +100,7 @@ class LikelihoodProblem:
         coordinates, end = self._coordinates, best.end
         size = len(end.point.log_weights)
         curvature = Curvature.at(end)
-        rows = coordinates.standardisation.apply(_spread_rows(objective.sample.data, 50_000))
-        found = examine_components(objective, end, curvature, rows)
+        found = examine_components(objective, end, curvature)
         troubles = found.warnings
 
         jacobian = parameter_jacobian(end.point, coordinates.to_user)
@@ -164,10 +163,6 @@ def memberships(data: Observations, kernels: Kernels, theta: Parameters) -> Floa
 def _is_level(end: Evaluation) -> bool:
     """Close enough to the top that only the components which run away still move."""
     return bool(end.gradient @ Curvature.at(end).inverse @ end.gradient < SAME_VALUE)
-
-
-def _spread_rows(data: Observations, most: int = _PROBE_ROWS) -> Floats:
-    return np.asarray(data.X[:: -(-data.n_rows // most)], dtype=float)
 
 
 def _can_be_sorted(data: Observations) -> bool:

@@ -15,6 +15,9 @@ from .objective import Evaluation, Objective, Point
 _FIRST_RADIUS = 0.5
 _MAX_RADIUS = 2.0
 _ROUNDING = 1e-14
+_EXACT_LENGTH = 1e-4
+_MANY_ROWS = 50_000
+_PATIENCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +39,24 @@ def climb(objective: Objective, start: Point, tolerance: float, max_iter: int) -
     """Go uphill until no step of ordinary length promises a gain of ``tolerance``."""
     here = objective.evaluate(start)
     radius = _FIRST_RADIUS
+    values: list[float] = []
+    # The last step is taken on the model's word. Where a pass is dear, it may be a larger one.
+    unchecked_gain = max(tolerance, 1e-2 if objective.sample.data.n_rows > _MANY_ROWS else 0)
     model = _QuadraticModel(here)
     for iteration in range(max_iter + 1):
         step, length, promised = model.best_step(radius)
-        if promised < tolerance and (
-            length < radius / 2 or model.best_step(_FIRST_RADIUS)[2] < tolerance
+        is_newton_step = length < radius / 2
+        if is_newton_step and length < _EXACT_LENGTH and promised < unchecked_gain:
+            end = replace(here, point=here.point.moved(step), value=here.value + promised)
+            return Climb(end, True, iteration + 1)
+        # On a curved ridge of maxima, the model forever promises a little that is not there.
+        stalled = len(values) > _PATIENCE and here.value - values[-_PATIENCE] < tolerance
+        if (stalled and promised < 1e-4) or (
+            promised < tolerance
+            and (is_newton_step or model.best_step(_FIRST_RADIUS)[2] < tolerance)
         ):
-            if length < 1e-4:  # so short that the model is exact: no need for another pass
-                here = replace(here, point=here.point.moved(step), value=here.value + promised)
             return Climb(here, True, iteration)
+        values.append(here.value)
         if iteration == max_iter or radius < 1e-12:
             break
         there = objective.evaluate(here.point.moved(step))

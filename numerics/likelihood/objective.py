@@ -16,7 +16,7 @@ _SMALLEST_WEIGHT = 1e-100
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Log-weights (K,) and coefficients (K, d + 1), the intercept last; as a vector, in that order."""
+    """Log-weights (K,), then coefficients (K, d + 1) with the intercept last."""
 
     log_weights: Floats
     coefficients: Floats

@@ -31,6 +31,7 @@ SAME_VALUE = 0.01
 
 _FINAL_TOLERANCE = 1e-8
 _SEARCH_TOLERANCE = 1e-4
+_ROUGH_TOLERANCE = 1.0
 _SEARCH_ITERATIONS = 80
 _ROWS_PER_PARAMETER = 250
 _FEWEST_ROWS = 4000
@@ -77,7 +78,8 @@ class Search:
             last = index == len(sizes) - 1
             objective = self.objective if last else _guarded(self._on_subsample(size))
             self.progress(f"K = {self.n_components}: {size:,} rows", index, len(sizes))
-            tolerance = _FINAL_TOLERANCE if last and settled else _SEARCH_TOLERANCE
+            following = _FINAL_TOLERANCE if last else _ROUGH_TOLERANCE
+            tolerance = following if settled else _SEARCH_TOLERANCE
             climbs = [climb(objective, old.point, tolerance, self.max_iter) for old in leaders]
             if not settled:
                 n_carried = len(climbs)
@@ -157,7 +159,7 @@ class Search:
             yield origin
         elif index == 0 and self._moments_apply():
             yield self._moment_start(objective.sample.data.n_rows * _LARGEST_GROWTH)
-        pooled = climb(_guarded(objective), origin, 1.0, 20).point.coefficients[0]
+        pooled = climb(_guarded(objective), origin, _ROUGH_TOLERANCE, 20).point.coefficients[0]
         rows = self._standardised(self._data.subsample(500, self.rng))
         for number in count():
             # The first starts are independent, so that their agreement means something.

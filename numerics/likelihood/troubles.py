@@ -1,6 +1,7 @@
 """Naming what is wrong with a maximum, and which standard errors that voids."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..errors import (
     SeparationWarning,
     VanishingWeightWarning,
 )
+from ..kernels import Kernels
 from .newton import climb
 from .objective import Evaluation, Objective, Point
+from .sums import Block
 from .uncertainty import Curvature, parameter_jacobian
 
 _LEVEL = 0.05
@@ -31,9 +34,8 @@ class ComponentTroubles:
 
 
 def examine_components(
-    objective: Objective, end: Evaluation, curvature: Curvature, rows: Floats
+    objective: Objective, end: Evaluation, curvature: Curvature
 ) -> ComponentTroubles:
-    """``rows`` are some standardised covariates, to see where the probabilities saturate."""
     found = ComponentTroubles()
     weights = end.point.weights
     for k in range(len(weights)):
@@ -47,7 +49,7 @@ def examine_components(
                 )
             )
         if weights[k] * objective.sample.data.total_weight > 0.01 and _is_separated(
-            objective, end, rows, k
+            objective, end, k
         ):
             found.void_coefficients.add(k)
             found.separated = True
@@ -83,17 +85,30 @@ def _has_vanished(objective: Objective, end: Evaluation, curvature: Curvature, k
     return bool(weight < 0.01 and weight**2 < 4 * gradient @ curvature.inverse @ gradient)
 
 
-def _is_separated(objective: Objective, end: Evaluation, rows: Floats, k: int) -> bool:
+def _is_separated(objective: Objective, end: Evaluation, k: int) -> bool:
     """Probabilities have reached 0 or 1, and nothing holds the coefficients that put them there."""
-    coefficients = end.point.coefficients[k]
-    span = end.point.span(k)
+    coefficients, span = end.point.coefficients[k], end.point.span(k)
     information = end.information[span, span]
-    doubt = objective.kernels.link(-np.abs(rows @ coefficients[:-1] + coefficients[-1]))
-    if doubt.min() < 1e-4 and np.linalg.eigvalsh(information)[0] < 1e-4:
+    curvatures, axes = np.linalg.eigh(information)
+    if objective.ridge or curvatures[0] > 1:
+        return False
+    survey = partial(_survey_block, objective.kernels, coefficients, axes[:, 0])
+    reach, least_doubt, n_sure = np.array(objective.sample.sum(survey)).T
+    # Along the weakest axis, moving even the most affected row's predictor by 1 costs nothing.
+    if least_doubt.min() < 1e-4 and curvatures[0] < 1e-5 * reach.max() ** 2:
         return True
     # A step function resting on a few rows: doubling it would cost less than 2 in log-likelihood.
-    is_step = np.mean(doubt < 0.01) > 0.9 and np.linalg.norm(coefficients[:-1]) > 10
-    return bool(not objective.ridge and is_step and coefficients @ information @ coefficients < 4)
+    is_step = n_sure.sum() > 0.9 * objective.sample.data.n_rows
+    is_steep = np.linalg.norm(coefficients[:-1]) > 10
+    return bool(is_step and is_steep and coefficients @ information @ coefficients < 4)
+
+
+def _survey_block(
+    kernels: Kernels, coefficients: Floats, axis: Floats, block: Block
+) -> list[tuple[float, float, int]]:
+    """The largest move along ``axis``, the probability nearest 0 or 1, and how many are near."""
+    doubt = kernels.link(-np.abs(coefficients @ block.design))
+    return [(np.abs(axis @ block.design).max(), doubt.min(), int(np.sum(doubt < 0.01)))]
 
 
 def _loss_if_duplicates(

@@ -40,7 +40,7 @@ def parameter_jacobian(point: Point, coefficient_map: Floats) -> Floats:
     """
     weights = point.weights
     size, width = point.coefficients.shape
-    jacobian = np.zeros((size * (width + 1),) * 2)
+    jacobian = np.zeros((size * (len(coefficient_map) + 1), size * (width + 1)))
     jacobian[:size, :size] = np.diag(weights) - np.outer(weights, weights)
     jacobian[size:-size, size:] = np.kron(np.eye(size), coefficient_map[:-1])
     jacobian[-size:, size:] = np.kron(np.eye(size), coefficient_map[-1])

@@ -1,0 +1,83 @@
+"""Does the default fit ever end below the likelihood of the true parameters?
+
+Random mixtures with K from 2 to 4, d from K to 10, unequal weights, and correlated, shifted and
+badly scaled columns. A harder test follows: does a climb that starts at the truth end higher?
+"""
+
+import argparse
+import time
+import warnings
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.special import expit, ndtr
+
+from binmix.numerics import BinaryMixture, BinmixWarning, Parameters
+
+LINKS = {"logit": expit, "probit": ndtr}
+
+
+def run(seed: int, n: int, design: str) -> tuple[float, float, float, bool]:
+    """The fit's lead on the truth and on a climb from it, its seconds, and whether it warned."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 5))
+    d = int(rng.integers(1, size) if design == "narrow" else rng.integers(size, 11))
+    link = str(rng.choice(list(LINKS)))
+    weights = 0.05 + (1 - 0.05 * size) * rng.dirichlet(np.full(size, 2.0))
+    slopes = rng.normal(size=(size, d))
+    slopes *= rng.uniform(1, 6, (size, 1)) / np.linalg.norm(slopes, axis=1, keepdims=True)
+    intercept = rng.normal(0, 1, size)
+
+    Z = rng.normal(size=(n, d))
+    if design == "skewed":
+        kinds = [rng.exponential(size=n), rng.random(n) < 0.3, rng.standard_t(4, n), rng.random(n)]
+        Z = np.column_stack([rng.permutation(kinds[j % 4]) for j in range(d)])
+        Z = (Z - Z.mean(axis=0)) / Z.std(axis=0)
+    chance = LINKS[link](Z @ slopes.T + intercept) @ weights
+    y = rng.random(n) < chance
+    at_truth = np.log(np.where(y, chance, 1 - chance)).sum()
+
+    scales = 10 ** rng.uniform(-3, 3, d)
+    mixing = (np.eye(d) + rng.normal(0, 0.7, (d, d))) * scales
+    shift = rng.normal(0, 5, d) * scales
+    X = Z @ mixing + shift
+    coef = np.linalg.solve(mixing, slopes.T).T
+    truth = Parameters(weights, coef, intercept - coef @ shift)
+
+    with warnings.catch_warnings(action="ignore", category=BinmixWarning):
+        start = time.perf_counter()
+        fit = BinaryMixture(size, link=link, random_state=seed).fit(X, y)
+        seconds = time.perf_counter() - start
+        oracle = BinaryMixture(size, link=link, init=truth, n_starts=1, random_state=seed).fit(X, y)
+    value = fit.log_likelihood_
+    return value - at_truth, value - oracle.log_likelihood_, seconds, bool(fit.warnings_)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mixtures", type=int, default=200)
+    parser.add_argument("--rows", type=int, default=30_000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument(
+        "--design",
+        choices=["gaussian", "skewed", "narrow"],
+        default="gaussian",
+        help="skewed: exponential, binary, Student and uniform columns; narrow: K > d",
+    )
+    options = parser.parse_args()
+    seeds = np.arange(options.mixtures) + options.first_seed
+    jobs = (delayed(run)(int(seed), options.rows, options.design) for seed in seeds)
+    lead, oracle_lead, seconds, warned = np.array(Parallel(options.jobs)(jobs)).T
+    behind = oracle_lead < -0.01
+    print(f"{len(seeds)} {options.design} mixtures, n = {options.rows:,}")
+    print(f"below the truth: seeds {seeds[lead < 0].tolist()}; least lead {lead.min():.2f}")
+    print(
+        f"below a climb from it: seeds {seeds[behind].tolist()}, by {-oracle_lead[behind].round(2)}"
+    )
+    print(f"with a warning: {warned.sum():.0f}")
+    print(f"seconds on one core: median {np.median(seconds):.2f}, most {seconds.max():.2f}")
+
+
+if __name__ == "__main__":
+    main()
