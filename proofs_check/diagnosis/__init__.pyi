@@ -1,0 +1,2 @@
+from .examination import diagnose as diagnose
+from .record import Diagnosis as Diagnosis
