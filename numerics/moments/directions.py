@@ -1,5 +1,7 @@
 """InitDir: the directions of the slopes, by joint diagonalisation of slices of M3."""
 
+from functools import partial
+
 import numpy as np
 import scipy.linalg
 
@@ -11,8 +13,10 @@ from .standardised import standardise
 
 Tensors = tuple[Floats, Floats, Floats]
 
-_N_PENCILS = 8
-_MAX_SWEEPS = 40
+_N_PENCILS = 4
+_MAX_SWEEPS = 25
+# Sweeps converge quadratically on exact matrices, so the last one leaves the square of this.
+_SETTLED = 1e-7
 
 
 def init_dir(
@@ -86,24 +90,23 @@ def joint_diagonaliser(matrices: Floats) -> Floats:
     such pencils starts Gauss-Newton sweeps over all of them (Tichavský and Yeredor's U-WEDGE).
     """
     size = matrices.shape[1]
+    if size == 1:
+        return np.eye(1)
     flat = matrices.reshape(len(matrices), -1)
     # Recombining the matrices orthogonally keeps the criterion, and K of them hold the signal.
     _, strengths, combined = np.linalg.svd(flat, full_matrices=False)
     matrices = (strengths[:, None] * combined).reshape(-1, size, size)
-    candidates = [np.eye(size), *_pencil_diagonalisers(matrices[:size])]
-    best = current = min(candidates, key=lambda V: _misfit(V, matrices))
-    least = _misfit(best, matrices)
+    misfit = partial(_misfit, matrices=matrices)
+    start = current = min(_pencil_diagonalisers(matrices[:size]), key=misfit, default=np.eye(size))
     for _ in range(_MAX_SWEEPS):
         correction = _mixing_error(current @ matrices @ current.T)
         largest = np.abs(correction).sum(axis=1).max()
         # Row sums below 1 keep the update invertible.
-        update = np.eye(size) + correction * min(1, 0.9 / max(largest, 1e-300))
+        update = np.eye(size) + correction * 0.9 / max(largest, 0.9)
         current = unit_rows(np.linalg.solve(update, current))
-        if (misfit := _misfit(current, matrices)) < least:
-            best, least = current, misfit
-        if largest < 1e-9:
+        if largest < _SETTLED:
             break
-    return best
+    return min(current, start, key=misfit)
 
 
 def _pencil_diagonalisers(matrices: Floats) -> list[Floats]:

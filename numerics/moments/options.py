@@ -43,7 +43,7 @@ class MomentOptions:
 
     initial_weight: ArrayLike | None = None
     weight: Literal["closed-form", "empirical"] = "closed-form"
-    n_reweightings: int = 2
+    n_reweightings: int = 1
     control_variates: bool = True
     spectral_start: bool = True
     n_random_starts: int = 0
