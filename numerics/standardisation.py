@@ -89,7 +89,8 @@ def refuse_non_finite(non_finite: NDArray[np.bool_], names: Names) -> None:
 
 def name_columns(chosen: NDArray[np.bool_], names: Names) -> str:
     """'column 2' or "columns 'a', 'b'"; unnamed columns count from 0, as NumPy's do."""
-    labels = [str(i) if names is None else repr(str(names[i])) for i in np.flatnonzero(chosen)]
+    columns = np.flatnonzero(chosen).tolist()
+    labels = [str(i) if names is None else repr(str(names[i])) for i in columns]
     more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
     return f"column{'s' * (len(labels) > 1)} {', '.join(labels[:8])}{more}"
 

@@ -1,9 +1,11 @@
 """InitDir: the directions of the slopes, by joint diagonalisation of slices of M3."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Seed, generator_from
 from ..errors import InputError
@@ -142,9 +144,9 @@ def _mixing_error(matrices: Floats) -> Floats:
     return error
 
 
-def unit_rows(rows: Floats) -> Floats:
-    lengths: Floats = np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows / np.where(lengths > 0, lengths, 1)
+def unit_rows(rows: NDArray[np.floating[Any]]) -> Floats:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.asarray(rows / np.where(lengths > 0, lengths, 1), dtype=np.float64)
 
 
 def refuse_bad_count(name: str, value: object, least: int) -> None:

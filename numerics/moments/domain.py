@@ -76,6 +76,14 @@ class Domain:
         slack = [weights - self.min_weight, self._radii**2 - squares, 1 - squares - reach * c**2]
         return normals, np.maximum(np.concatenate(slack), 0)
 
+    def edge_curvature(self, point: Floats, gradient: Floats) -> Floats:
+        """What the Hessian gains where a slope is pressed against the round edge of Θ."""
+        _, a, c = self._split(point)
+        K, squares = len(c), (a**2).sum(axis=1)
+        pressure = np.maximum(-(a * gradient[K - 1 : -K].reshape(a.shape)).sum(axis=1), 0)
+        bend = np.where(squares > self._radii**2 * (1 - 1e-9), pressure / self._radii**2, 0)
+        return np.diag(np.concatenate([np.zeros(K - 1), np.repeat(bend, a.shape[1]), np.zeros(K)]))
+
     @property
     def _radii(self) -> Floats:
         return self.max_norms / np.hypot(self.scale, self.max_norms)

@@ -131,7 +131,7 @@ def feature_products(
     """The means of H Hᵀ and y H Hᵀ over the rows, (2, m, m)."""
     sum_block = partial(_sum_feature_products, standard.frame)
     failures, successes = sum_blocks(sum_block, [X, y, sample_weight], 4096)
-    return np.array([failures + successes, successes]) / standard.n
+    return np.array([(failures + successes) / standard.n, successes / standard.n])
 
 
 def _sum_feature_products(

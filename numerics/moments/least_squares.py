@@ -38,7 +38,11 @@ class Minimum:
 def minimise(
     objective: Objective, domain: Domain, start: Parameters, max_iter: int, tolerance: float = 1e-11
 ) -> Minimum:
-    """Stop when a step promises to remove less than ``tolerance`` of the objective."""
+    """Stop when a step promises to remove less than ``tolerance`` of the objective.
+
+    Gauss-Newton leaves out the residuals' own curvature, and crawls where noise makes them large.
+    That part is learnt from the steps, and used while it predicts better, as in NL2SOL.
+    """
 
     def evaluate(point: Floats) -> tuple[Floats, Floats]:
         moments, jacobian = objective.predict(*domain.arrays(point))
@@ -46,31 +50,46 @@ def minimise(
 
     point = domain.point_of(start)
     residual, jacobian = evaluate(point)
+    whitened = objective.whiten(domain.chain(jacobian, point))
+    gradient, outer = whitened.T @ residual, whitened.T @ whitened
+    learnt, trust_learnt = np.zeros_like(outer), False
     rounding = 1e-30 * float(np.sum(objective.whiten(objective.target) ** 2))
-    damping, growth, moved, converged, n_iter = 1e-3, 2.0, True, False, 0
+    damping, growth, converged, n_iter = 1e-3, 2.0, False, 0
     while n_iter < max_iter and not converged:
         n_iter += 1
-        if moved:
-            whitened = objective.whiten(domain.chain(jacobian, point))
-            gradient, curvature = whitened.T @ residual, whitened.T @ whitened
-            value, size = residual @ residual, max(curvature.diagonal().max(), 1e-100)
-            normals, slack = domain.constraints(point)
-        damped = curvature + damping * size * np.eye(len(point))
-        step = _constrained_step(damped, gradient, normals, slack)
-        promised = -step @ (2 * gradient + curvature @ step)
+        ridge = damping * max(outer.diagonal().max(), 1e-100) * np.eye(len(point))
+        trust_learnt = trust_learnt and not lapack.dpotrf(outer + learnt + ridge)[1]
+        curvature = outer + trust_learnt * learnt + domain.edge_curvature(point, gradient)
+        step = _constrained_step(curvature + ridge, gradient, *domain.constraints(point))
+        value = float(residual @ residual)
+        promised = -float(step @ (2 * gradient + curvature @ step))
         converged = promised <= tolerance * value + rounding
         trial = domain.project(point + step)
-        trial_residual, trial_jacobian = evaluate(trial)
-        gained = value - trial_residual @ trial_residual
-        if moved := bool(gained > 0 and promised > 0):
-            point, residual, jacobian = trial, trial_residual, trial_jacobian
-            # Nielsen's rule: the better the quadratic model held, the less damping.
-            shrink = max(0.2, 1 - (2 * min(gained / promised, 1) - 1) ** 3)
-            damping, growth = max(damping * shrink, 1e-13), 2.0
-        else:
+        trial_residual, jacobian = evaluate(trial)
+        gained, step = value - float(trial_residual @ trial_residual), trial - point
+        surprise = gained + float(step @ (2 * gradient + outer @ step))
+        trust_learnt = bool(abs(surprise + step @ learnt @ step) < abs(surprise))
+        if not (gained > 0 and promised > 0):
             damping, growth = damping * growth, 2 * growth
+            continue
+        # Nielsen's rule: the better the quadratic model held, the less damping.
+        shrink = max(0.2, 1 - (2 * min(gained / promised, 1) - 1) ** 3)
+        damping, growth = max(damping * shrink, 1e-13), 2.0
+        point, residual, pull = trial, trial_residual, whitened.T @ trial_residual
+        whitened = objective.whiten(domain.chain(jacobian, point))
+        gradient, outer = whitened.T @ residual, whitened.T @ whitened
+        learnt = _secant_update(learnt, step, gradient - pull)
     theta = Parameters(*domain.arrays(point))
-    return Minimum(theta, float(residual @ residual), bool(converged), n_iter)
+    return Minimum(theta, float(residual @ residual), converged, n_iter)
+
+
+def _secant_update(matrix: Floats, step: Floats, change: Floats) -> Floats:
+    """The symmetric rank-one update that makes matrix @ step = change, unless it is unstable."""
+    miss = change - matrix @ step
+    if abs(miss @ step) <= 1e-4 * np.linalg.norm(miss) * np.linalg.norm(step):
+        return matrix
+    updated: Floats = matrix + np.outer(miss, miss) / (miss @ step)
+    return updated
 
 
 def inverse_root(matrix: Floats) -> Floats:

@@ -95,7 +95,8 @@ def _typical_row(X: RowArray, sample_weight: RowArray | None) -> Floats:
     if sample_weight is not None:
         counted = np.asarray(sample_weight[start : start + _ROWS_FOR_ORIGIN]) > 0
         rows = rows[counted] if counted.any() else rows
-    return np.nan_to_num(np.sort(rows, axis=0)[len(rows) // 2], posinf=0, neginf=0)
+    median: Floats = np.sort(rows, axis=0)[len(rows) // 2]
+    return np.where(np.isfinite(median), median, 0)
 
 
 class _Pairs:
@@ -161,7 +162,7 @@ def _sum_block(
             chosen_weights = weights[chosen]
             variables *= chosen_weights
             weighted_squares = squares * chosen_weights
-        triples.append((products @ variables.T).ravel())
+        triples.append((variables @ products.T).T.ravel())
         quartics += np.vecdot(squares, weighted_squares)
     if not np.isfinite(quartics).all():
         refuse_non_finite(~np.isfinite(X).all(axis=0), names)

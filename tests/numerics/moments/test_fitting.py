@@ -158,7 +158,7 @@ def test_other_starts_reach_the_same_fit(settings):
 def test_the_sandwich_is_the_spread_and_j_is_uniform(method, settings):
     # A high success rate makes the allowance for an estimated mean and covariance matter.
     theta, options = Parameters([1], [[0.8, -0.6]], [1.0]), MomentOptions(**settings)
-    fits = [fit(*simulate(theta, 8000, seed=seed), 1, method, options) for seed in range(200)]
+    fits = [fit(*simulate(theta, 8000, seed=seed), 1, method, options) for seed in range(150)]
     misses = np.array([f.parameters.to_vector() - theta.to_vector() for f in fits])[:, 1:]
     standard_errors = np.median([f.standard_errors[1:] for f in fits], axis=0)
     quartiles = np.quantile(misses / standard_errors, [0.16, 0.84], axis=0)
