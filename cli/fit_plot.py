@@ -14,7 +14,6 @@ from ..numerics.errors import InputError
 from ..numerics.files import replacing
 from ..numerics.formula.model import FormulaMixture
 from ..numerics.formula.response import read_groups
-from ..numerics.formula.rows import is_complete
 from ..numerics.parameters import Parameters
 from ..numerics.summary import INTERCEPT, WEIGHT
 
@@ -109,10 +108,7 @@ def _limits(table: pd.DataFrame, true: Floats | None) -> tuple[float, float]:
 
 
 def _draw_memberships(axes: Any, model: FormulaMixture, data: pd.DataFrame) -> None:
-    design = model._design
-    data = data[
-        is_complete(data, [*design.response.columns, *design.coding.columns, *model._roles])
-    ]
+    data = model._usable_rows(data, [])
     shares, unit = model.memberships(data), "rows"
     if model.groups is not None:
         codes = read_groups(data, model.groups, model.keep_case, []).codes

@@ -36,10 +36,9 @@ def load_model(path: PathLike) -> Model:
     fields = Fields(document)
     try:
         estimator = _restore_estimator(fields)
-        formula = fields.get("formula", str, None)
-        if formula is None:
+        if fields.get("formula", str, None) is None and fields.get("design", dict, None) is None:
             return estimator
-        return restore_formula_model(formula, fields.part("design"), estimator)
+        return restore_formula_model(fields.get("formula", str), fields.part("design"), estimator)
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from None
 
@@ -200,7 +199,8 @@ def _number(fields: Fields, key: str) -> float:
 
 
 def _trouble(text: str) -> BinmixWarning:
-    kinds = {kind.__name__: kind for kind in [BinmixWarning, *BinmixWarning.__subclasses__()]}
+    known: list[type[BinmixWarning]] = [BinmixWarning, *BinmixWarning.__subclasses__()]
+    kinds = {kind.__name__: kind for kind in known}
     name, _, message = text.partition(": ")
     return kinds[name](message) if name in kinds else BinmixWarning(text)
 

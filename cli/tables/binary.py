@@ -56,8 +56,9 @@ def read_workbook(content: bytes, request: Request) -> Table:
         for number, row in enumerate(rows[position + 1 :], start=position + 2)
         if any(cell is not None and label_of(cell) for cell in row)
     }
-    cells = pd.DataFrame(list(body.values()), index=list(body))
-    return Table(with_names(cells.reindex(columns=range(len(header))), header))
+    cells = pd.DataFrame(list(body.values()), index=list(body), dtype=object)
+    written = with_names(cells.reindex(columns=range(len(header))), header)
+    return Table(written.infer_objects(), lambda: written)
 
 
 def _rows(sheet: Any) -> Any:

@@ -13,8 +13,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Other code pages, read as Windows-1252, give odd signs and long runs of accented letters.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿŒœŠšŽž\xa0°µ€£§²³±ºª«»–—‘’“”„…]|[À-ÿ]{3}")
+# UTF-8 and other code pages, read as Windows-1252, give odd signs and runs of accented letters.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿŒœŠšŽž\xa0°µ€£§²³±ºª«»–—‘’“”„…]|[À-ÿ]{3}|Ã[\xa0-\xbf]")
 _FIELD_BREAK = re.compile(r'[,;\t|"\r\n]')
 
 

@@ -19,7 +19,7 @@ from .numbers import decimal_marks
 from .table import HEAD_ROWS, Request, Table, filled, find_header, with_names
 
 _SEPARATORS = ",;\t| "
-_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([,;\t|:])"?\n', re.IGNORECASE)
 _CLOSING_FENCE = re.compile(r"\n```\s*\Z")
 _LINE = re.compile(r".*\n|.+")
 
@@ -41,10 +41,13 @@ def read_delimited(text: str, request: Request) -> Table:
     separators = declared[1] if declared else _SEPARATORS
     layouts = [_layout(text, separator, request) for separator in separators]
     layout = max(layouts, key=lambda layout: layout.merit)
-    *above, body = [*text.split("\n", layout.first_line - 1), ""][: layout.first_line]
+    above = [found[0] for found in islice(_LINE.finditer(text), layout.first_line - 1)]
     if any(line.strip() for line in above[: layout.header_line - 1]):
         report_note(f"The header is line {layout.header_line}; the lines above it were skipped.")
-    body = body.rstrip("\n")
+    end = len(text)
+    while text.endswith("\n\n", 0, end):
+        end -= 1
+    body = text[sum(map(len, above)) : end].encode()
     if not body or body.isspace():
         return Table(with_names(pd.DataFrame(columns=range(len(layout.header))), layout.header))
 
@@ -99,7 +102,7 @@ def _layout(text: str, separator: str, request: Request) -> _Layout:
     return _Layout(separator, header, header_line, first_line, head, merit)
 
 
-def _read_body(body: str, layout: _Layout, options: dict[str, Any]) -> tuple[Any, Any, int]:
+def _read_body(body: bytes, layout: _Layout, options: dict[str, Any]) -> tuple[Any, Any, int]:
     """The cells of the rows that are not blank, which records those are, and the most fields."""
     n_fields = len(layout.header)
     width = max(map(len, [layout.header, *layout.head]))
@@ -111,7 +114,7 @@ def _read_body(body: str, layout: _Layout, options: dict[str, Any]) -> tuple[Any
     # every record's fields is needed only where one of those may have happened.
     if (
         cells is not None
-        and len(cells) == body.count("\n") + 1
+        and len(cells) == body.count(b"\n", 0, -1) + 1
         and cells[_last_named(layout.header)].notna().all()
         and cells.iloc[:, n_fields:].isna().all(axis=None)
     ):
@@ -127,9 +130,9 @@ def _read_body(body: str, layout: _Layout, options: dict[str, Any]) -> tuple[Any
     return cells.set_axis(lines)[kept], kept, width
 
 
-def _parse(body: str, layout: _Layout, width: int, options: dict[str, Any]) -> pd.DataFrame:
+def _parse(body: bytes, layout: _Layout, width: int, options: dict[str, Any]) -> pd.DataFrame:
     return pd.read_csv(
-        io.BytesIO(body.encode() + b"\n"),
+        io.BytesIO(body),
         sep=layout.separator,
         header=None,
         names=range(width),
@@ -141,10 +144,10 @@ def _parse(body: str, layout: _Layout, width: int, options: dict[str, Any]) -> p
     )
 
 
-def _check_records(body: str, layout: _Layout) -> tuple[list[int], Any, int]:
+def _check_records(body: bytes, layout: _Layout) -> tuple[list[int], Any, int]:
     least, most = _last_named(layout.header) + 1, len(layout.header)
     lines, kept, width = [], [], 0
-    for line, record in _records(body, layout.separator, layout.first_line):
+    for line, record in _records(body.decode(), layout.separator, layout.first_line):
         lines.append(line)
         kept.append(bool("".join(record).strip()))
         if len(record) != most:

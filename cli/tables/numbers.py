@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_hashable, is_numeric_dtype, is_string_dtype
+from pandas.api.types import is_bool_dtype, is_numeric_dtype, is_string_dtype
 
 from ...numerics.errors import InputError
 from ...numerics.formula.names import label_of
@@ -90,9 +91,12 @@ class TextColumn:
 
     @staticmethod
     def may_be(cells: pd.Series) -> bool:
+        """A quick look, which spares a column of names the reading of every cell."""
         if not is_string_dtype(cells.dtype):
             return False
-        return cells.dtype != object or all(map(is_hashable, cells))
+        present = cells.dropna()
+        sample = present.iloc[:: max(len(present) // 1000, 1)].tolist()
+        return any(not all(map(math.isnan, _cell_readings(cell))) for cell in sample)
 
     def numbers(self, decimal: str | None, elsewhere: Collection[str], usual: bool) -> pd.Series:
         """Numbers where cells spell them; other words stay, to be named where they are used.
@@ -139,6 +143,6 @@ class TextColumn:
 
 
 def _cell_readings(cell: Any) -> Readings:
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return Readings(cell, cell)
+    if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
+        return Readings(float(cell), float(cell))
     return readings(label_of(cell))

@@ -1,10 +1,10 @@
 """Writing a table of results."""
 
-import csv
+import io
 import re
 import sys
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from .binary import require_extra
 _CHUNK_ROWS = 20_000
 _STARTS_A_FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@＝＋－＠]")
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d[.,]?([eE][-+]?\d+)?\s*")
+_NEEDS_QUOTES = re.compile(r'[";\t\r\n]')
+_INNER_MINUS = re.compile(rb"-(?:(?<=[\d.]-)|(?!\d))")
 
 
 def check_format(path: Path | None) -> None:
@@ -31,6 +33,8 @@ def check_format(path: Path | None) -> None:
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
     """As CSV, or as TSV or Parquet if the name says so; to standard output without a path."""
     if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, as in a file
         _write_rows(table, sys.stdout, ",")
         return
     suffix = path.suffix.lower()
@@ -46,31 +50,42 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
 
 
 def _write_rows(table: pd.DataFrame, file: TextIO, separator: str) -> None:
-    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    writer.writerow(map(_inert, table.columns))
+    file.write(separator.join(_field(name, separator) for name in table.columns) + "\n")
     with progress() as report:
         for start in range(0, len(table), _CHUNK_ROWS):
             chunk = table.iloc[start : start + _CHUNK_ROWS]
-            writer.writerows(zip(*(_cells(values) for _, values in chunk.items()), strict=True))
-            if file is not sys.stdout or not file.isatty():
+            columns = [_fields(values, separator) for _, values in chunk.items()]
+            file.write("\n".join(map(separator.join, zip(*columns, strict=True))) + "\n")
+            if not file.isatty():
                 report("writing rows", start + len(chunk), len(table))
 
 
-def _cells(values: pd.Series) -> list[Any]:
-    cells: list[Any] = values.tolist()
+def _fields(values: pd.Series, separator: str) -> list[str]:
+    texts = list(map(str, values.tolist()))
     for index in np.flatnonzero(values.isna()):
-        cells[index] = ""
-    return cells if is_numeric_dtype(values) else list(map(_inert, cells))
+        texts[index] = ""
+    if is_numeric_dtype(values) or _all_plain_numbers(texts):
+        return texts
+    fields = {text: _field(text, separator) for text in set(texts)}
+    return [fields[text] for text in texts]
 
 
-def _inert(cell: Any) -> str:
+def _all_plain_numbers(texts: list[str]) -> bool:
+    """One scan of a whole chunk, many times quicker than a look at each cell."""
+    joined = "\0".join(texts).encode(errors="replace")
+    return not (joined.translate(None, b"0123456789.eE-\0") or _INNER_MINUS.search(joined))
+
+
+def _field(text: str, separator: str) -> str:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    text = str(cell)
     if _STARTS_A_FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = f"'{text}"
-    return text.replace("\r", "\n")
+    # A spreadsheet set to another separator would otherwise start a cell inside this one.
+    if separator in text or _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def _is_ascii(table: pd.DataFrame) -> bool:
     texts = [table.columns, *(cells for _, cells in table.items() if not is_numeric_dtype(cells))]
-    return all(str(cell).isascii() for cells in texts for cell in cells.tolist())
+    return all("".join(map(str, cells.tolist())).isascii() for cells in texts)

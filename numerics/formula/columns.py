@@ -52,16 +52,16 @@ def column(data: pd.DataFrame, name: str) -> pd.Series:
 def is_missing(values: pd.Series) -> NDArray[np.bool_]:
     if is_numeric_dtype(values):
         return np.asarray(values.isna())
-    return np.asarray(read_labels(values).codes < 0)
+    codes, distinct = _factorised(values)
+    blank = [not label_of(value) for value in distinct]
+    return np.array([*blank, True])[codes]
 
 
 def read_labels(values: pd.Series) -> Labels:
-    try:
-        codes, distinct = pd.factorize(values)
-    except TypeError:
-        raise InputError(f"column {values.name!r} holds lists or other nested values") from None
-    names = [label_of(value) for value in distinct.tolist()]
-    return Labels(values.name, names, codes, values.index).renamed(names)
+    codes, distinct = _factorised(values)
+    names = [label_of(value) for value in distinct]
+    labels = Labels(values.name, names, codes, values.index)
+    return labels if names == distinct and all(names) else labels.renamed(names)
 
 
 def read_numbers(values: pd.Series, remedy: str = "") -> Floats:
@@ -70,6 +70,9 @@ def read_numbers(values: pd.Series, remedy: str = "") -> Floats:
         numbers: Floats = values.to_numpy(dtype=np.float64, na_value=np.nan)
     else:
         labels = read_labels(values)
+        keys = [folded(level) for level in labels.levels[:5]]
+        if set(keys) <= {"false", "true"} and len(keys) == len(labels.levels):
+            labels = labels.renamed([str(int(key == "true")) for key in keys])
         numbers = _as_numbers(labels.levels)[labels.codes]
     bad = np.flatnonzero(~np.isfinite(numbers))
     if len(bad):
@@ -86,7 +89,7 @@ def holds_numbers(values: pd.Series) -> bool:
     """Whether a column is meant as numbers, so that a word in it is a slip and not a category."""
     if is_bool_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype):
         return False
-    if is_numeric_dtype(values):
+    if is_numeric_dtype(values) or values.dtype.kind == "m":
         return True
     labels = read_labels(values.iloc[:: max(len(values) // 10_000, 1)])
     counts = labels.counts()
@@ -171,6 +174,14 @@ def refuse_rows(bad: NDArray[np.bool_], rows: pd.Index, values: Floats, complain
         first = int(np.argmax(bad))
         others = f" (also in rows {listed(rows[bad][1:])})" if bad.sum() > 1 else ""
         raise InputError(f"row {rows[first]}: {complaint}, but is {values[first]:g}{others}")
+
+
+def _factorised(values: pd.Series) -> tuple[Integers, list[Any]]:
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:
+        raise InputError(f"column {values.name!r} holds lists or other nested values") from None
+    return codes, distinct.tolist()
 
 
 def _as_numbers(labels: Sequence[str]) -> Floats:

@@ -86,9 +86,7 @@ class FormulaMixture:
         used = [*formula.response_columns, *columns_of(terms.factors), *self._roles]
         rows = complete_rows(data, used, troubles)
         n_dropped = len(data) - len(rows)
-        weights = read_weights(rows, self.sample_weight)
-        if weights is not None and weights.any() and not weights.all():
-            rows = rows[weights > 0]  # so that these rows bring no category and move no mean
+        rows = self._with_weight(rows)
         response = Response(formula, self.trials)
         response = response.learnt(rows, self.success, self.keep_case, troubles)
         observed = self._observed(response, rows, troubles)
@@ -227,11 +225,23 @@ class FormulaMixture:
         weights = read_weights(rows, self.sample_weight)
         return {"y": successes, "sample_weight": weights, "groups": groups, "trials": trials}
 
+    def _with_weight(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of weight zero go early, so that they bring no category and move no mean."""
+        weights = read_weights(rows, self.sample_weight)
+        if weights is None or weights.all():
+            return rows
+        if not weights.any():
+            raise InputError(f"the weight {self.sample_weight} is zero in every row")
+        return rows[weights > 0]
+
+    def _usable_rows(self, data: pd.DataFrame, troubles: list[BinmixWarning]) -> pd.DataFrame:
+        used = [*self._design.response.columns, *self._design.coding.columns, *self._roles]
+        return self._with_weight(complete_rows(as_frame(data), used, troubles))
+
     def _arguments(self, data: pd.DataFrame) -> dict[str, Any]:
         design = self._design
         troubles: list[BinmixWarning] = []
-        used = [*design.response.columns, *design.coding.columns, *self._roles]
-        rows = complete_rows(as_frame(data), used, troubles)
+        rows = self._usable_rows(data, troubles)
         observed = self._observed(design.response, rows, troubles)
         _warn(troubles)
         return {"X": self._input(design.coding.matrix(rows)), **observed}

@@ -18,20 +18,19 @@ _WHOLE_NUMBER_WITH_POINT = re.compile(r"-?\d+\.0+")
 
 def label_of(value: Any) -> str:
     """A cell as text, without stray spaces, with accents composed, and with 3.0 as 3."""
+    if type(value) is str and value.isalnum() and value.isascii():
+        return value
     if isinstance(value, float | np.floating):
         return str(int(value)) if value.is_integer() and abs(float(value)) < 1e16 else str(value)
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    text = str(value)
-    if not text.isalnum() or not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-        text = _SPACES_AND_CONTROLS.sub(" ", text).strip()
-    return text
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", str(value)))
+    return _SPACES_AND_CONTROLS.sub(" ", text).strip()
 
 
 def folded(label: str) -> str:
     """What is left of a label without its letter case, character width and closing full stop."""
-    if _WHOLE_NUMBER_WITH_POINT.fullmatch(label):
+    if "." in label and _WHOLE_NUMBER_WITH_POINT.fullmatch(label):
         return label.partition(".")[0]
     return unicodedata.normalize("NFKC", label).casefold().removesuffix(".") or label
 

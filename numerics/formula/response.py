@@ -23,6 +23,7 @@ from .columns import (
 from .expressions import Evaluation, Expression
 from .names import counted, folded, label_of, listed
 from .syntax import Formula
+from .transforms import State
 
 # (failure, success), where alphabetical order might get it wrong or the other may be absent.
 _KNOWN_PAIRS = (
@@ -73,6 +74,11 @@ class Response:
     ) -> "Response":
         if self.trials is not None and self.formula.failures is not None:
             raise InputError("give either cbind(successes, failures) or trials, not both")
+        states: list[State] = []
+        for part in filter(None, (self.formula.response, self.formula.failures)):
+            Evaluation(part, data, states, learn=True).series()
+        if states:
+            raise InputError("center, scale, poly and bs cannot be part of the response")
         if self.is_counts:
             if success is not None:
                 raise InputError("success names a label, but this response counts successes")
@@ -124,7 +130,7 @@ def read_groups(
 
 
 def _evaluated(expression: Expression, data: pd.DataFrame) -> pd.Series:
-    return Evaluation(expression, data, [], learn=True).series()
+    return Evaluation(expression, data, []).series()
 
 
 def _counts(values: pd.Series) -> Floats:

@@ -1,3 +1,4 @@
+import csv
 import gzip
 import io
 import unicodedata
@@ -166,6 +167,7 @@ def test_identifiers_stay_text(read):
         ("y,dose,dose,Région\n1,2,3,a\n", "2 columns are called 'dose'"),
         (SEMICOLONS.replace("-0.25", "-0,25"), r"'1234.5' \(row 2\).*'-0,25' \(row 3\)"),
         (CLEAN.encode() + "1,2,Süd\n".encode("cp1252"), "line 5 is not UTF-8.*'Süd'"),
+        (CLEAN.encode("cp1252") + "1,2,Açores\n".encode(), "line 1 is not UTF-8"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a CSV"),
         (b"\xd0\xcf\x11\xe0\xa1", "save it as xlsx"),
         (gzip.compress(CLEAN.encode())[:-9], "gzip file is damaged"),
@@ -201,3 +203,19 @@ def test_written_text_is_no_spreadsheet_formula(tmp_path):
     assert (tmp_path / "out.csv").read_bytes().startswith(b"\xef\xbb\xbf'=name,x\n'=1+1,-0.1\n")
     written = pd.read_csv(tmp_path / "out.csv")["'=name"].tolist()
     assert written == ["'=1+1", "' @SUM(A1)", "'+a", "'-2+3", "-2.5", "a=b", "é"]
+
+
+@given(st.lists(st.text('12-.e,;"a=\n', min_size=1), min_size=1))
+def test_written_text_reads_back(tmp_path_factory, texts):
+    path = tmp_path_factory.getbasetemp() / "written.csv"
+    write_table(pd.DataFrame({"text": texts, "x": 1}), path)
+    with path.open(newline="") as file:
+        written = [row[0] for row in csv.reader(file)][1:]
+    assert [text.removeprefix("'") for text in written] == texts
+    assert not any(text.startswith("=") for text in written)
+
+
+@pytest.mark.parametrize("text", ["-1-2", "-e1", "--1"])
+def test_a_formula_among_numbers_is_found(tmp_path, text):
+    write_table(pd.DataFrame({"text": ["-1.5e-07", text]}), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text().split() == ["text", "-1.5e-07", f"'{text}"]

@@ -103,6 +103,7 @@ def load_changed(tmp_path):
         (["converged"], "yes", "converged must be true or false"),
         (["estimation", "covariance"], [[1]], "covariance must have shape"),
         (["design", "features", 0, 0, "factor"], 99, "factor or level that is not there"),
+        (["formula"], None, "formula must be text"),
         (["link"], "print('ran')", "damaged"),
         (["formula"], "y ~ print('ran')", "not allowed"),
         (["design", "factors", 0, "expression"], "print('ran')", "not allowed"),

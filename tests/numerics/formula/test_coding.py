@@ -64,8 +64,10 @@ def test_a_dot_leaves_out_reserved_columns(patients):
     assert list(X) == ["dose", "age", "sex[T.M]"]
 
 
-def test_arithmetic(patients):
-    _, X = learn("y ~ I(-age^2 + 1) + I((age > 50) & (site != 'west')) + I(smoker * 2)", patients)
+@pytest.mark.parametrize("dtype", [bool, object, str])
+def test_arithmetic(patients, dtype):
+    typed = patients.astype({"smoker": dtype})
+    _, X = learn("y ~ I(-age^2 + 1) + I((age > 50) & (site != 'west')) + I(smoker * 2)", typed)
     older = (patients["age"] > 50) & (patients["site"] != "west")
     expected = np.column_stack([1 - patients["age"] ** 2, older, 2 * patients["smoker"]])
     np.testing.assert_allclose(X, expected)

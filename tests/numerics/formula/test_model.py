@@ -142,6 +142,15 @@ def test_weights_trials_and_cbind_count_rows(patients):
     ):
         np.testing.assert_allclose(model.coef_, rows.coef_, atol=1e-6)
         np.testing.assert_allclose(model.coef_se_, rows.coef_se_, atol=1e-6)
+    by_weight = FormulaMixture("y ~ .", 1, sample_weight="n").fit(weighted)
+    assert by_weight.log_likelihood(weighted) == pytest.approx(rows.log_likelihood_)
+
+
+def test_a_comparison_is_a_response_even_where_it_is_never_true(patients):
+    model = FormulaMixture("I(site == 'west') ~ age", 1).fit(patients)
+    others = patients[patients["site"] != "west"]
+    expected = np.log(model.predict_proba(others)[:, 0]).sum()
+    assert model.log_likelihood(others) == pytest.approx(expected)
 
 
 def test_rows_with_missing_values_are_dropped_aloud(patients):
@@ -194,6 +203,7 @@ def test_the_fitted_coding_serves_likelihood_and_bootstrap(betablocker, trials):
     [
         ("site ~ age", {}, r"has 3 labels.*first in row 1\d\d"),
         ("I(age > 0) ~ dose", {}, "is constant"),
+        ("I(center(age) > 0) ~ dose", {}, "cannot be part of the response"),
         ("sex ~ age", {"success": "X"}, "'X' is not in 'sex', which holds 'F' and 'M'"),
         ("ward ~ age", {"trials": "y"}, "row 100: ward must not exceed y"),
         ("y ~ age", {"trials": "dose"}, "row 100: dose must be a count"),
