@@ -111,8 +111,8 @@ def log_link_terms(z: Values) -> tuple[Floats, Floats, Floats]:
     Operations: 34.
     """
     shape, z = _columns(1, z)
-    near = np.maximum(z, -18.0)
-    distance = np.abs(near)
+    limited = np.maximum(z, -18.0)
+    distance = np.abs(limited)
     decay_0 = distance * distance
     decay = np.exp(-0.5 * decay_0)
     t0 = 0.7071067811865476 * distance
@@ -129,7 +129,7 @@ def log_link_terms(z: Values) -> tuple[Floats, Floats, Floats]:
     value = np.log(probability) + (lost - signed_tail) / probability
     slope = density / probability
     curvature = bend * side / probability - slope * slope
-    _where(z < near, _far_log_terms, (z,), (value, slope, curvature))
+    _where(z < limited, _far_log_terms, (z,), (value, slope, curvature))
     return _shaped(shape, value), _shaped(shape, slope), _shaped(shape, curvature)
 
 
@@ -544,22 +544,22 @@ def invert_moments(first: Values, second: Values, third: Values) -> tuple[float,
     Operations: 23.
     """
     first, second, third = np.array([first, second, third], dtype=np.float64)
-    found_weight: Values = np.nan
-    found_norm: Values = np.nan
-    found_intercept: Values = np.nan
+    weight: Values = np.nan
+    norm: Values = np.nan
+    intercept: Values = np.nan
     mean = second / first
     excess = third / first
     square = -(excess - mean * mean) / (excess + 1.0 - mean * mean)
     if square > 0.0:
-        norm = np.sqrt(square)
-        intercept = -mean * (norm * norm + 1.0) / norm
-        _, G1, _, _, _, _, _ = smoothed_derivatives(norm, intercept)
-        weight = first / G1 / norm
-        if (weight > 0.0) & (weight <= _LARGEST):
-            found_weight = weight
-            found_norm = norm
-            found_intercept = intercept
-    return _single(found_weight), _single(found_norm), _single(found_intercept)
+        trial_norm = np.sqrt(square)
+        trial_intercept = -mean * (trial_norm * trial_norm + 1.0) / trial_norm
+        _, G1, _, _, _, _, _ = smoothed_derivatives(trial_norm, trial_intercept)
+        trial_weight = first / G1 / trial_norm
+        if (trial_weight > 0.0) & (trial_weight <= _LARGEST):
+            weight = trial_weight
+            norm = trial_norm
+            intercept = trial_intercept
+    return _single(weight), _single(norm), _single(intercept)
 
 
 @np.errstate(all="ignore")
@@ -600,7 +600,8 @@ def log_likelihood_and_score(
     log_component_slope = score[components * (dim + 1) + k - 1]
     gap = logs[k] - peak
     ratio = np.minimum(np.exp(gap) / total, 0.5 * _LARGEST / components)
-    by_intercept = np.minimum(np.maximum(log_component_slope * ratio * weight, -_LARGEST), _LARGEST)
+    membership = ratio * weight
+    by_intercept = np.minimum(np.maximum(log_component_slope * membership, -_LARGEST), _LARGEST)
     score[components * (dim + 1) + k - 1] = by_intercept
     m = _range(dim, 1, 2)
     score[components + dim * k + m - 1] = (

@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 
 from ..taylor import working_precision
 from .ir import Routine
-from .printers.numpy import NumPyPrinter
-from .rendering import load_module, render
+from .rendering import load_module, render_numpy
 
 Floats = NDArray[np.float64]
 
@@ -34,7 +33,7 @@ _NUMPY: dict[str, Callable[..., arb]] = {
 
 def emulate(routine: Routine, *arguments: Any) -> Floats:
     """The results of an elementwise routine, one row each."""
-    module = load_module(render(NumPyPrinter(), "kernels.py", [routine]))
+    module = load_module(render_numpy([routine]))
     functions = {name: partial(_rounded, getattr(np, name), f) for name, f in _NUMPY.items()}
     errors = {
         n: partial(_rounded, getattr(scipy.special, n), getattr(arb, n)) for n in ("erf", "erfc")

@@ -28,7 +28,6 @@ class _Variable(NamedTuple):
 
     formula: sp.Expr
     inverse: Callable[[Real], Real]
-    lowest: Real = 0
 
 
 def far_tail_routine(tail: TailForm, start: float) -> Routine:
@@ -65,29 +64,28 @@ def far_tail_routine(tail: TailForm, start: float) -> Routine:
     )
 
 
-def _leading_exponent(tail: TailForm, logarithm: sp.Expr, probe: float) -> sp.Expr:
-    def value(formula: sp.Expr) -> Real:
-        return (derivatives_at(formula, probe, 0) or (mp.inf,))[0]
+def _value(formula: sp.Expr, point: float) -> Real:
+    return (derivatives_at(formula, point, 0) or (-mp.inf,))[0]
 
+
+def _leading_exponent(tail: TailForm, logarithm: sp.Expr, probe: float) -> sp.Expr:
     candidates = [sp.S.Zero]
     for exponent in map(tail.written_out, tail.exponents.values()):
-        ratio = value(logarithm) / value(exponent)
+        ratio = _value(logarithm, probe) / _value(exponent, probe)
         if 0.01 < ratio < 100:
             candidates.append(exponent * sp.Rational(Fraction(float(ratio)).limit_denominator(16)))
-    best = min(candidates, key=lambda candidate: abs(value(logarithm - candidate)))
-    return sp.expand(best)
+    return sp.expand(min(candidates, key=lambda option: abs(_value(logarithm - option, probe))))
 
 
 def _variables(start: float) -> list[_Variable]:
-    edge, end = sp.Rational(start), mp.log(_FARTHEST / start)
+    edge, span = sp.Rational(start), mp.mpf(float(mp.log1p(mp.log(_FARTHEST / start) / 16)))
     return [
         _Variable((edge / distance) ** 2, lambda w: start / mp.sqrt(w)),
         _Variable(edge / distance, lambda w: start / w),
         _Variable(sp.sqrt(edge / distance), lambda w: start / w**2),
         _Variable(
-            1 / (1 + sp.log(distance / edge) / 16),
-            lambda w: start * mp.exp(16 / w - 16),
-            1 / (1 + end / 16),
+            1 - sp.log(1 + sp.log(distance / edge) / 16) / sp.Float(float(span), 20),
+            lambda w: start * mp.exp(16 * mp.expm1((1 - w) * span)),
         ),
     ]
 
@@ -98,8 +96,7 @@ def _fit(
     """Coefficients in x ∈ [-1, 1] from Chebyshev interpolation, or None if it has not converged."""
     angles = [mp.pi * (node + 0.5) / count for node in range(count)]
     cosines = [mp.cos(angle) for angle in angles]
-    low = variable.lowest
-    samples = [function(variable.inverse(low + (1 - low) * (1 + x) / 2)) for x in cosines]
+    samples = [function(variable.inverse((1 + x) / 2)) for x in cosines]
     basis, powers = [[mp.one] * count, cosines], [[1], [0, 1]]
     while len(basis) < count:
         basis.append([2 * x * a - b for x, a, b in zip(cosines, basis[-1], basis[-2], strict=True)])
@@ -122,17 +119,21 @@ def _routine(
 ) -> Routine:
     results = reals("value slope curvature")
     x, *rests = reals("x rest0 rest1 rest2")
-    low = sp.Float(float(variable.lowest), 20)
     body: list[Statement] = []
     if any(len(fit) > 1 for fit in fits):
-        body += shared([Let(x, (2 * variable.formula - 1 - low) / (1 - low))], "x")
+        body += shared([Let(x, 2 * variable.formula - 1)], "x")
     for rest, fit in zip(rests, fits, strict=True):
-        # Ten digits beyond the tolerance are noise from rounding the nodes, and are dropped.
+        # A coefficient this small is noise from rounding the nodes.
         coefficients = [sp.Float(float(c) if abs(c) > 1e-25 else 0, 20) for c in fit]
         body += _polynomial(rest, coefficients, x)
     (inverse,) = reals("inverse")
     parts = (power * sp.log(distance) + rests[0], -rests[1] * inverse, rests[2] * inverse**2)
-    leading = [(-1) ** n * exponent.diff(z, n).xreplace({z: distance}) for n in range(3)]
+    # An exponent that grows like a logarithm has long had no slope where z² would overflow.
+    slow = not exponent.is_polynomial(z) and _value(exponent, _PROBES[0]) > -1e9
+    capped = minimum(distance, 10**150) if slow else distance
+    leading = [
+        (-1) ** n * exponent.diff(z, n).xreplace({z: capped if n else distance}) for n in range(3)
+    ]
     limited = (
         (lambda total: maximum(total, -LARGEST)),
         (lambda total: minimum(total, LARGEST)),

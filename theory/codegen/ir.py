@@ -192,6 +192,14 @@ def expressions_read(body: Sequence[Statement]) -> Iterator[sp.Expr]:
                 yield expression
 
 
+def arrays_to_clear(routine: Routine) -> list[Array]:
+    """The results and work arrays that are filled element by element."""
+    whole_arrays = [step.target for step in routine.body if isinstance(step, Product)]
+    filled = [o for step in routine.body if isinstance(step, Fill) for o in step.routine.outputs]
+    arrays = [value for value in (*routine.outputs, *routine.work) if isinstance(value, Array)]
+    return [array for array in arrays if array not in (*whole_arrays, *filled)]
+
+
 def loop_depth(body: Sequence[Statement]) -> int:
     return max((1 + loop_depth(loop.body) for loop in body if isinstance(loop, Loop)), default=0)
 

@@ -1,6 +1,6 @@
 """Routines to the text of a file, and NumPy text to a module."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -9,6 +9,7 @@ import jinja2
 
 from .ir import Routine, with_callees
 from .printers.base import Printer
+from .printers.numpy import NumPyPrinter
 
 
 @cache
@@ -27,17 +28,22 @@ def fill_template(template: str, **context: object) -> str:
 
 
 def render(
-    printer: Printer, template: str, routines: Sequence[Routine], banner: Sequence[str] = ()
-) -> str:
+    printer: Printer, files: Mapping[str, str], routines: Sequence[Routine], **context: object
+) -> dict[str, str]:
+    """The text of each file, given its name and its template."""
     ordered = with_callees(routines)
-    return fill_template(
-        template,
-        printer=printer,
-        banner=banner,
-        routines=ordered,
-        tables=list(dict.fromkeys(table for routine in ordered for table in routine.tables)),
-        code=printer.separator.join(map(printer.routine, ordered)),
-    )
+    context |= {
+        "printer": printer,
+        "routines": ordered,
+        "tables": list(dict.fromkeys(table for routine in ordered for table in routine.tables)),
+        "code": printer.separator.join(map(printer.routine, ordered)),
+    }
+    return {name: fill_template(template, **context) for name, template in files.items()}
+
+
+def render_numpy(routines: Sequence[Routine], banner: Sequence[str] = ()) -> str:
+    (text,) = render(NumPyPrinter(), {"": "kernels.py"}, routines, banner=banner).values()
+    return text
 
 
 def load_module(text: str, name: str = "binmix_kernels") -> ModuleType:

@@ -11,6 +11,7 @@ from functools import cached_property
 import sympy as sp
 
 from ..symbols import z
+from .errors import CodegenError
 from .exact import derivatives_at
 from .ir import Let, Statement, angle, reals
 from .sharing import shared
@@ -19,6 +20,7 @@ from .sharing import shared
 
 _PROBES = (32, 1024)
 _MAX_FACTORED_OPERATIONS = 600
+_MAX_OPERATIONS = 20_000
 
 
 class TailForm:
@@ -47,6 +49,11 @@ class TailForm:
         """The derivative of g(-t) in t."""
         while len(self._derivatives) <= order:
             latest = self._derivatives[-1]
+            if sum(sp.count_ops(term) for _, term in latest) > _MAX_OPERATIONS:
+                raise CodegenError(
+                    f"the link is too intricate: its derivative of order "
+                    f"{len(self._derivatives) - 1} already takes over {_MAX_OPERATIONS} operations"
+                )
             self._derivatives.append([(c, _factored(self.differentiate(f))) for c, f in latest])
         terms = (factor * term for factor, term in self._derivatives[order])
         return sp.Add(*terms, 0 if order else self.constant)
@@ -76,6 +83,8 @@ class TailForm:
         arguments = [self._rewrite(argument) for argument in node.args]
         if not node.is_Function:
             return node.func(*arguments)
+        if node.func == sp.log and (inner := _asinh_argument(node.args[0])) is not None:
+            return self._rewrite(sp.asinh(inner))
         argument = _factored(arguments[0])
         if node.func == sp.exp:
             return self._exponential(argument)
@@ -132,6 +141,18 @@ class _Angle(sp.Function):  # type: ignore[misc]
         y, x = sp.Dummy(), sp.Dummy()
         slope = sp.atan2(y, x).diff((y, x)[argindex - 1])
         return slope.xreplace(dict(zip((y, x), self.args, strict=True)))
+
+
+def _asinh_argument(formula: sp.Expr) -> sp.Expr | None:
+    """u if the formula is u + √(1 + u²), which cancels for negative u."""
+    for root in sp.Add.make_args(formula):
+        if (
+            root.is_Pow
+            and root.exp == sp.S.Half
+            and sp.expand(root.base - (formula - root) ** 2) == 1
+        ):
+            return formula - root
+    return None
 
 
 def _split_constant(formula: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -1,6 +1,7 @@
 """What the languages have in common: infix expressions, blocks, and the walk over statements."""
 
 import math
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,10 +10,12 @@ from typing import ClassVar
 import sympy as sp
 
 from .. import ir
+from ..errors import CodegenError
 
 WIDTH = 100
 Lines = Iterator[str]
 
+_BEFORE_OPERATOR = re.compile(r" (?=[-+*/<>=&|%]+ )")
 _COMPARISONS = {ir.less: ("<", ">"), ir.at_most: ("<=", ">="), ir.equal: ("==", "==")}
 _CONDITIONS = (*_COMPARISONS, ir.both, ir.either, ir.undefined)
 
@@ -64,8 +67,7 @@ class Printer(ABC):
         """A long line, broken after an operator or a comma."""
         if len(line) <= WIDTH:
             return [line]
-        for operator in "+-*/<=&|":
-            line = line.replace(f" {operator} ", f"\0{operator} ")
+        line = _BEFORE_OPERATOR.sub("\0", line)
         margin = " " * (len(line) - len(line.lstrip())) + 2 * self.indent
         pieces = textwrap.wrap(
             line, WIDTH, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False
@@ -81,8 +83,9 @@ class Printer(ABC):
         )
         return [line for text in paragraphs for line in textwrap.wrap(text, WIDTH - 8) or [""]]
 
-    def numbers(self, values: Iterable[float]) -> str:
-        return "\n".join(self.indented(textwrap.wrap(", ".join(map(repr, values)), WIDTH - 6)))
+    def numbers(self, values: Iterable[float], depth: int = 1) -> str:
+        margin, text = self.indent * depth, ", ".join(map(repr, values))
+        return textwrap.fill(text, WIDTH, initial_indent=margin, subsequent_indent=margin)
 
     def assigned(self, statement: ir.Let | ir.Gather) -> str:
         return self.expression(statement.value, integer=bool(statement.target.is_integer))
@@ -123,6 +126,8 @@ class Printer(ABC):
         return self.function(node, integer)
 
     def function(self, node: sp.Expr, integer: bool) -> str:
+        if node.func.__name__ not in self.functions:
+            raise CodegenError(f"the link's derivatives need {node.func}, which cannot be printed")
         integer = integer and node.func != ir.whole
         parts = (self.expression(argument, integer) for argument in node.args)
         return self.functions[node.func.__name__].format(*parts)
@@ -228,5 +233,5 @@ def literal(constant: sp.Expr) -> str:
     """The nearest double. It always has a point or an exponent, so C never sees an integer."""
     value = float(constant.evalf(30))
     if not math.isfinite(value):
-        raise OverflowError(f"the constant {constant.evalf(3)} does not fit in a double")
+        raise CodegenError(f"the link needs the constant {constant.evalf(3)}, beyond float64")
     return repr(value)

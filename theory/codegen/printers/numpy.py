@@ -84,11 +84,7 @@ class NumPyPrinter(Printer):
         if routine.sizes:
             source = next(array for array in arrays if set(array.shape) == set(routine.sizes))
             yield f'{names(source.shape)} = _matrix_shape("{source.name}", {source.name})'
-        made = {s.target for s in routine.body if isinstance(s, ir.Product)} | {
-            output for s in routine.body if isinstance(s, ir.Fill) for output in s.routine.outputs
-        }
-        results = (*routine.outputs, *routine.work)
-        zeroed = [array for array in results if isinstance(array, ir.Array) and array not in made]
+        zeroed = ir.arrays_to_clear(routine)
         sizes = {size for array in (*arrays, *zeroed) for size in array.shape}
         yield from self.block([size for size in routine.derived_sizes if size.target in sizes])
         for array in arrays:

@@ -37,7 +37,10 @@ from ..ir import (
 from ..sharing import shared
 from .smoothing import SMOOTHED
 
-_RESULTS = reals("found_weight found_norm found_intercept")
+_RESULTS = (weight, norm, intercept)
+trial_weight, trial_norm, trial_intercept = _TRIAL = reals(
+    "trial_weight trial_norm trial_intercept"
+)
 mean, excess, variance, size = reals("mean excess variance size")
 log_norm, ratio = reals("log_norm ratio")
 
@@ -57,22 +60,22 @@ def _routine(body: Sequence[Statement], tables: tuple[Table, ...] = ()) -> Routi
 
 
 def _accept(smoothed: Routine) -> list[Statement]:
-    """Set the results from ``norm`` and ``intercept``, unless the weight is not a number > 0."""
-    found = [Let(r, v) for r, v in zip(_RESULTS, (weight, norm, intercept), strict=True)]
+    """Set the results from the trial, unless its weight is not a positive number."""
+    found = [Let(result, value) for result, value in zip(_RESULTS, _TRIAL, strict=True)]
     return [
-        Call(SMOOTHED, smoothed, (norm, intercept)),
-        Let(weight, first / (radial_moment(1) / weight)),
-        If(both(less(0, weight), at_most(weight, LARGEST)), found),
+        Call(SMOOTHED, smoothed, (trial_norm, trial_intercept)),
+        Let(trial_weight, first / radial_moment(1).xreplace({weight: 1, norm: trial_norm})),
+        If(both(less(0, trial_weight), at_most(trial_weight, LARGEST)), found),
     ]
 
 
 def probit_inversion_routine(smoothed: Routine, scale: sp.Expr) -> Routine:
     steps, square = probit_inversion_steps(), reals("square")[0]
-    ratios = {first: sp.S.One, second: mean, third: excess}
+    ratios = {first: sp.S.One, second: mean, third: excess, norm: trial_norm}
     solved = [
-        Let(norm, sp.sqrt(square)),
-        Let(intercept, scale * steps.intercept.xreplace(ratios)),
-        *([] if scale == 1 else [Let(norm, scale * norm)]),
+        Let(trial_norm, sp.sqrt(square)),
+        Let(trial_intercept, scale * steps.intercept.xreplace(ratios)),
+        *([] if scale == 1 else [Let(trial_norm, scale * trial_norm)]),
         *_accept(smoothed),
     ]
     return _routine(
@@ -148,8 +151,8 @@ def search_inversion_routine(smoothed: Routine, width: sp.Expr) -> Routine:
     newton = matrix.adjugate() * sp.Matrix([goal_level - level, goal_turn - turn]) / determinant
     improved = [
         Let(best, misfit),
-        Let(norm, width * sp.exp(log_norm)),
-        Let(intercept, -sign(second) * magnitude(ratio) * hypot(width, norm)),
+        Let(trial_norm, width * sp.exp(log_norm)),
+        Let(trial_intercept, -sign(second) * ratio * hypot(width, trial_norm)),
     ]
     iteration: list[Statement] = [
         Call(outputs, chart, (log_norm, ratio)),
@@ -178,8 +181,8 @@ def search_inversion_routine(smoothed: Routine, width: sp.Expr) -> Routine:
         Note("A variance near 0 is known only to the rounding error of the terms that make it."),
         Let(noise, 1 + 1e-5 * (1 + mean**2) / (1 + excess)),
         Let(best, LARGEST),
-        Let(norm, NOT_A_NUMBER),
-        Let(intercept, NOT_A_NUMBER),
+        Let(trial_norm, NOT_A_NUMBER),
+        Let(trial_intercept, NOT_A_NUMBER),
         Repeat(start, sp.Integer(len(_STARTS)), attempts),
     ]
     body = [

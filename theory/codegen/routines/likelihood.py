@@ -66,13 +66,14 @@ def likelihood_routine(binomial_terms: Routine) -> Routine:
         return sp.expand(formula.xreplace(named))
 
     in_intercept = by.coef / by.intercept * by_intercept
-    (gap,) = reals("gap")
+    gap, membership = reals("gap membership")
     partials: list[Statement] = [
         Let(weight, weights[k]),
         Let(log_component_slope, score[INTERCEPT_COLUMN]),
         Let(gap, logs[k] - peak),
         Let(ratio, minimum(sp.exp(gap) / total, LARGEST / (2 * components))),
-        Let(by_intercept, clamp(written(by.intercept))),
+        Let(membership, weight * ratio),
+        Let(by_intercept, clamp(written(by.intercept).subs(weight * ratio, membership))),
         Let(score[INTERCEPT_COLUMN], by_intercept),
         Loop(
             (coordinate,),

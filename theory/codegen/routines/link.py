@@ -123,7 +123,7 @@ def _logistic_log_terms(rate: sp.Expr) -> list[Statement]:
 
 
 def _general_log_terms(tail: TailForm, reach: Reach) -> list[Statement]:
-    near, density, bend, lost, signed_tail = reals("near density bend lost signed_tail")
+    near, density, bend, lost, signed_tail = reals("limited density bend lost signed_tail")
     inside, outside = z, []
     if math.isfinite(reach.left):
         inside = maximum(inside, -sp.Rational(reach.left))

@@ -1,0 +1,163 @@
+"""The cases of the self-test that goes with each output, with reference values from mpmath."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..moments import component_map
+from ..smoothing import smoothed_derivatives
+from ..symbols import G, norm, weight, z
+from ..tensors import mixture_symbols, moment_covariance, moment_jacobian, moment_vector, v_matrix
+from .exact import short
+from .ir import Array, Routine
+from .program import Program
+from .quadrature import error_scales
+from .reach import exact_log_terms
+from .routines.unrolled import sizes_for
+
+_DIGITS = 20
+_RELATIVE = 1e-10
+"""For what is not a G_j. It leaves room for a libm that is a few units in the last place off."""
+
+
+class Argument(NamedTuple):
+    name: str
+    values: tuple[float, ...]
+    shape: tuple[int, ...]
+
+    @property
+    def text(self) -> str:
+        return self.name if self.shape else repr(self.values[0])
+
+
+class Case(NamedTuple):
+    """One call. ``expected`` holds all results row by row; arrays start at ``offsets``."""
+
+    routine: Routine
+    arguments: tuple[Argument, ...]
+    expected: tuple[float, ...]
+    absolute: str
+    relative: str
+    sizes: tuple[int, ...]
+    offsets: tuple[int, ...]
+    work: int
+
+    @property
+    def label(self) -> str:
+        numbers = ", ".join(argument.text for argument in self.arguments if not argument.shape)
+        return self.routine.name + (f"({numbers})" if self.routine.kind != "array" else "")
+
+
+def self_test_cases(
+    program: Program, routines: Sequence[Routine], unrolled: tuple[int, int] | None
+) -> list[Case]:
+    named = {routine.name: routine for routine in routines}
+    allowed = program.tolerance * float(error_scales(program.shape).max())
+    cases = list(_elementwise_cases(program, named, allowed))
+    for size, suffix in [((2, 2), ""), *([(unrolled, "_d{}_k{}")] if unrolled else [])]:
+        for name, inputs, expected in _mixture_references(program, *size, general=not suffix):
+            scale = max(1, *map(abs, expected))
+            routine = named[name + suffix.format(*size)]
+            cases.append(_case(routine, inputs, expected, 1e3 * allowed * scale, 0, size))
+    return cases
+
+
+def _case(
+    routine: Routine,
+    inputs: Sequence[object],
+    expected: Sequence[sp.Expr],
+    absolute: float,
+    relative: float,
+    size: tuple[int, int] = (1, 1),
+) -> Case:
+    sizes = sizes_for(*size)
+
+    def shape(value: sp.Symbol | Array) -> tuple[int, ...]:
+        return tuple(int(sizes.get(n, n)) for n in value.shape) if isinstance(value, Array) else ()
+
+    arguments = tuple(
+        Argument(parameter.name, tuple(map(float, sp.flatten([given]))), shape(parameter))
+        for parameter, given in zip(routine.inputs, inputs, strict=True)
+    )
+    lengths = [math.prod(shape(output)) for output in routine.outputs]
+    return Case(
+        routine,
+        arguments,
+        tuple(map(float, expected)),
+        f"{float(absolute):.2e}",
+        f"{relative:.2e}",
+        tuple(int(sizes[n]) for n in routine.sizes),
+        tuple(sum(lengths[:n]) for n, output in enumerate(routine.outputs) if shape(output)),
+        sum(math.prod(shape(array)) for array in routine.work),
+    )
+
+
+def _smoothed(program: Program, at_norm: sp.Expr, at_intercept: sp.Expr) -> list[sp.Float]:
+    values = smoothed_derivatives(program.link, at_norm, at_intercept, digits=_DIGITS)
+    return [sp.Float(value, _DIGITS) for value in values]
+
+
+def _elementwise_cases(
+    program: Program, named: dict[str, Routine], allowed: float
+) -> Iterator[Case]:
+    width = program.shape.width
+    for point, values in program.smoothing.references.items():
+        yield _case(named["smoothed_derivatives"], point, values, allowed, 0)
+    derivatives = _smoothed(program, 0, -3 * width / 2)
+    yield _case(named["link"], [-3 * width / 2], derivatives[:1], 0, _RELATIVE)
+    yield _case(named["link_derivatives"], [-3 * width / 2], derivatives, 10 * allowed, 0)
+    for distance in (float(3 * width), float(30 * width), 1e6, 1e100):
+        terms = exact_log_terms(program.tail, distance)
+        if terms is None or max(map(abs, terms[-1])) > 1e300:
+            continue
+        for side in (-1, 1):
+            # The curvature may be a small difference of terms as large as the slope over |z|.
+            floor = max(1e-290, _RELATIVE * float(abs(terms[side][1])) / distance)
+            yield _case(named["log_link_terms"], [side * distance], terms[side], floor, _RELATIVE)
+    both = exact_log_terms(program.tail, float(width)) or {}
+    totals = [2 * both[1][n] + 3 * (-1) ** n * both[-1][n] for n in range(3)]
+    yield _case(named["binomial_terms"], [width, 2, 3], totals, 1e-14, _RELATIVE)
+    truth = (sp.Rational(2, 5), 2 * width, -width)
+    known = {G(j): value for j, value in enumerate(_smoothed(program, *truth[1:]))}
+    radial = component_map().xreplace({**known, weight: truth[0], norm: truth[1]})
+    yield _case(named["invert_moments"], list(radial), truth, 0, max(1e-8, 1e5 * allowed))
+
+
+def _mixture_references(
+    program: Program, dim: int, components: int, *, general: bool
+) -> Iterator[tuple[str, list[object], list[sp.Expr]]]:
+    """Routines on θ, their arguments and their results, at a θ with no symmetry."""
+    width, theta, each = program.shape.width, mixture_symbols(dim, components), range(components)
+    weights = [short((k + 1) / sum(n + 1 for n in each)) for k in each[:-1]]
+    weights.append(1 - sum(weights))
+    coef = [[width * ((3 * k + 5 * i) % 11 - 4) / 4 for i in range(dim)] for k in each]
+    intercept = [width * (3 * k - 2) / 5 for k in each]
+    inputs: list[object] = [weights, coef, intercept]
+    values = dict(zip(sp.flatten(theta), sp.flatten(inputs), strict=True))
+    for k in each:
+        smoothed = _smoothed(program, sp.sqrt(sum(c**2 for c in coef[k])), intercept[k])
+        values |= {G(order, k): value for order, value in enumerate(smoothed)}
+    vector = list(moment_vector(dim, components).xreplace(values))
+    jacobian = moment_jacobian(dim, components).xreplace(values)
+    yield "moments", inputs, vector
+    yield "moments_and_jacobian", inputs, [*vector, *jacobian]
+    if general:
+        yield "moment_covariance", inputs, list(moment_covariance(dim, components).xreplace(values))
+    if len(vector) < 20:
+        matrix = sp.Matrix(len(vector), len(vector), lambda i, j: sp.Rational(1, 2 ** abs(i - j)))
+        v = v_matrix().as_coeff_mmul()[0] * jacobian.T * matrix * jacobian
+        yield "v_matrix", [*inputs, list(matrix)], list(v)
+
+    x = [sp.Rational((-1) ** i, 2 + i % 3) for i in range(dim)]
+    shares = [*theta.weights[:-1], 1 - sum(theta.weights[:-1])]
+    predictors = sp.Matrix(theta.coef) * sp.Matrix(x) + sp.Matrix(theta.intercept)
+    chances = [program.link.expression.subs(z, predictor) for predictor in predictors]
+    total = sp.log(sum(w * p**2 * (1 - p) for w, p in zip(shares, chances, strict=True)))
+    results = [
+        total,
+        *(total.diff(free) for free in sp.flatten(theta) if free != theta.weights[-1]),
+    ]
+    exact = [result.evalf(_DIGITS, subs=values, chop=True) for result in results]
+    yield "log_likelihood_and_score", [*inputs, x, 2, 1], exact
