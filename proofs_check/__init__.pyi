@@ -1,5 +1,10 @@
+from . import strategies as strategies
 from .claims import ledger as ledger
+from .designs import PAPER_DESIGNS as PAPER_DESIGNS
 from .diagnosis import diagnose as diagnose
+from .experiments.measures import summarise_runs as summarise_runs
+from .experiments.reproduction import reproduce as reproduce
+from .experiments.runner import run_experiment as run_experiment
 from .record import Claim as Claim
 from .record import Context as Context
 from .record import Property as Property
@@ -7,6 +12,8 @@ from .record import Result as Result
 from .record import Step as Step
 from .record import claim as claim
 from .runner import run_claim as run_claim
+from .search import for_all as for_all
 from .steps import confirm as confirm
 from .steps import identity as identity
 from .steps import refute as refute
+from .user_claims import as_test as as_test

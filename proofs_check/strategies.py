@@ -147,7 +147,7 @@ def _directions(draw: st.DrawFn, count: int, dim: int, near_parallel: bool) -> F
     """Unit rows, independent by construction: each has a part along an axis of its own."""
     rows = np.eye(count, dim)
     for k in range(1, count):
-        if near_parallel and k == count - 1 and draw(st.integers(0, 3)) == 3:
+        if near_parallel and k == count - 1 and draw(st.sampled_from([False, False, True])):
             side = draw(st.sampled_from([1, -1]))
             rows[k] = side * rows[k - 1] + draw(st.sampled_from(_SMALL_ANGLES)) * rows[k]
         else:

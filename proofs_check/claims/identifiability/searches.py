@@ -12,21 +12,18 @@ from flint import fmpq, fmpq_mat
 
 from .... import numerics
 from ....numerics.arrays import Floats
-from ....numerics.kernels import Kernels, load_kernels, smoothed_derivatives
-from ....numerics.parameters import Parameters, split_vector
+from ....numerics.kernels import load_kernels, smoothed_derivatives
+from ....numerics.parameters import Parameters
 from ... import strategies
 from ...record import Property
 from ...witnesses import plain
+from .rivals import distance, find_rival
 
 _KERNEL_ACCURACY = 1e-13
 _STEP = 1 / 256
 _NODES = np.arange(-10, 10, _STEP)
 _WEIGHTS = _STEP * np.exp(-(_NODES**2) / 2) / np.sqrt(2 * np.pi)
 """The trapezoidal rule against φ, which converges geometrically for a smooth integrand."""
-
-_RIVAL_STARTS = 8
-_SAME_MOMENTS = 1e-14
-_OTHER_MIXTURE = 0.05
 
 
 def _moments_by_quadrature(theta: Parameters, link: str) -> list[Floats]:
@@ -93,45 +90,11 @@ def _rank_is_k(*orders: int) -> Property:
     return Property(strategies.parameters, test)
 
 
-def _distance(one: Parameters, other: Parameters) -> float:
-    if one.coef.shape != other.coef.shape:
-        return np.inf
-    return float(np.abs(one.aligned_to(other).to_vector() - other.to_vector()).max())
-
-
-def _matching_mixture(kernels: Kernels, target: Floats, start: Parameters) -> Parameters | None:
-    """A mixture with the moments ``target``, by damped Gauss-Newton from ``start``."""
-    count, free = start.n_components, start.to_vector()
-    for _ in range(60):
-        free[count - 1] = 1 - free[: count - 1].sum()
-        weights, coef, intercept = split_vector(free, count)
-        moments, jacobian = kernels.moments_and_jacobian(weights, coef, intercept)
-        if np.abs(moments - target).max() < _SAME_MOMENTS * np.abs(target).max():
-            meets_h1 = weights.min() > 1e-3 and np.linalg.svd(coef)[1].min() > 1e-3
-            return Parameters(weights, coef, intercept) if meets_h1 else None
-        step = np.linalg.lstsq(jacobian, target - moments, rcond=1e-10)[0]
-        free += np.insert(step / max(1, 2 * np.abs(step).max()), count - 1, 0)
-    return None
-
-
-def find_rival(theta: Parameters, link: str) -> Parameters | None:
-    """Another mixture that meets H1 and has the same moments to rounding, if a search finds one."""
-    kernels, rng = load_kernels(link), np.random.default_rng(0)
-    target = kernels.moments(theta.weights, theta.coef, theta.intercept)
-    for _ in range(_RIVAL_STARTS):
-        mixing = np.linalg.qr(rng.standard_normal((theta.n_components,) * 2))[0]
-        start = Parameters(theta.weights, mixing @ theta.coef, theta.intercept)
-        rival = _matching_mixture(kernels, target, start)
-        if rival is not None and _distance(rival, theta) > _OTHER_MIXTURE:
-            return rival
-    return None
-
-
 def _has_no_rival(theta: Parameters, link: str) -> None:
     # Where the moments lead straight back to θ there is no need to look for a rival.
     try:
         if (
-            _distance(numerics.identify(numerics.population_moments(theta, link), link), theta)
+            distance(numerics.identify(numerics.population_moments(theta, link), link), theta)
             < 1e-4
         ):
             return

@@ -1,0 +1,132 @@
+"""One run of ``binmix verify``: which claims and invariants, and what became of each."""
+
+import difflib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .claims import ledger
+from .invariants import INVARIANT_LINKS, INVARIANTS, Invariant
+from .record import Claim, Property, Result
+from .runner import run_claim
+from .search import Search, find_counterexample
+from .steps import confirm
+from .user_claims import load_claims
+
+DEFAULT_EXAMPLES = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """``examples`` is 0 when there is to be no search."""
+
+    link: str | None = None
+    examples: int = 0
+    seed: int = 0
+    slow: bool = False
+    replay: str | None = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """``files`` gives the file that each of a user's claims came from."""
+
+    claims: list[Claim]
+    invariants: list[Invariant]
+    files: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """``must_hold`` is false for a claim not proved, where a counterexample is no surprise."""
+
+    id: str
+    statement: str
+    search: Search
+    must_hold: bool
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.search.error or (self.must_hold and self.search.counterexample))
+
+
+@dataclass(frozen=True)
+class Verification:
+    results: list[Result]
+    searches: list[SearchResult]
+
+    @property
+    def failed(self) -> bool:
+        return any(r.failed for r in self.results) or any(s.failed for s in self.searches)
+
+
+def select(targets: Sequence[str], options: Options) -> Selection:
+    """Targets are ids and Python files. A file stands for all its claims, unless some are named."""
+    if not targets:
+        claims = [c for c in ledger().values() if c.any_link or options.link is None]
+        return Selection(claims, list(INVARIANTS.values()) if options.examples else [])
+    ids = [target for target in targets if not target.lower().endswith(".py")]
+    chosen: dict[str, Claim] = {}
+    files: dict[str, str] = {}
+    for file in dict.fromkeys(target for target in targets if target not in ids):
+        own = load_claims(Path(file))
+        for name in [name for name in own if name in ids] or own:
+            if name in files:
+                raise ValueError(f"{files[name]} and {file} both have a claim with the id {name}")
+            chosen[name], files[name] = own[name], file
+    invariants = []
+    for name in dict.fromkeys(name for name in ids if name not in files):
+        if name in ledger():
+            chosen[name] = ledger()[name]
+        elif name in INVARIANTS:
+            invariants.append(INVARIANTS[name])
+        else:
+            close = difflib.get_close_matches(name.lower(), [*files, *ledger(), *INVARIANTS])
+            hint = f"did you mean {' or '.join(close)}?" if close else "--list shows them all"
+            raise ValueError(f"no claim or invariant has the id {name!r}; {hint}")
+    return Selection(list(chosen.values()), invariants, files)
+
+
+def verify(
+    selection: Selection, options: Options, progress: Callable[[str, int, int], None]
+) -> Verification:
+    searchable = sum(c.search is not None for c in selection.claims) + len(selection.invariants)
+    if options.replay is not None and searchable != 1:
+        raise ValueError("--replay needs the id of the one claim or invariant that was searched")
+    examples = options.examples or DEFAULT_EXAMPLES
+    total = len(selection.claims) + len(selection.invariants)
+    results, searches = [], []
+
+    def search(searched: Property, links: Sequence[str], count: int) -> Search:
+        return find_counterexample(
+            searched, links, examples=count, seed=options.seed, replay=options.replay
+        )
+
+    for done, claim in enumerate(selection.claims):
+        progress(claim.id, done, total)
+        result = run_claim(
+            claim, link=options.link, seed=options.seed, examples=examples, slow=options.slow
+        )
+        if claim.search and (options.examples or options.replay is not None):
+            progress(f"{claim.id}: searching", done, total)
+            found = search(claim.search, result.links, examples)
+            searches.append(
+                SearchResult(claim.id, claim.statement, found, result.verdict == "holds")
+            )
+            result = _in_the_light_of(result, found)
+        results.append(result)
+    links = INVARIANT_LINKS if options.link is None else (options.link,)
+    for done, invariant in enumerate(selection.invariants, len(selection.claims)):
+        progress(f"{invariant.id}: searching", done, total)
+        found = search(invariant.search, links, -(-examples // invariant.cost))
+        searches.append(SearchResult(invariant.id, invariant.statement, found, must_hold=True))
+    return Verification(results, searches)
+
+
+def _in_the_light_of(result: Result, search: Search) -> Result:
+    """A proof and a counterexample cannot both stand, and floating point cannot say which falls."""
+    if result.verdict != "holds" or search.error or not search.counterexample:
+        return result
+    reason = search.counterexample.reason
+    doubt = confirm("the search finds no counterexample", False, "numeric", detail=reason)
+    return replace(result, steps=(*result.steps, doubt))
