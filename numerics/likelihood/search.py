@@ -37,14 +37,15 @@ _ROWS_PER_PARAMETER = 250
 _FEWEST_ROWS = 4000
 _LARGEST_GROWTH = 12
 _AGREEING_STARTS = 3
+_CONSENSUS = 10
 _BATCH = 2
 _CARRIED = 3
 # Every direction has a standard error below a third of its natural scale.
 _WELL_DETERMINED = 9.0
 _MOMENT_START_MAX_FEATURES = 60
-# Work is counted in rows × parameters; these buy about 0.1 s and 4 s on one core.
+# Work is counted in rows × parameters; these buy about 0.1 s and 3 s on one core.
 _LEAST_WORK = 1.2e6
-_MOST_WORK = 5e7
+_MOST_WORK = 1.5e7
 _WORK_OF_AN_EMPTY_START = 3e4
 
 
@@ -137,6 +138,8 @@ class Search:
             self.progress(f"K = {self.n_components}: starts", tried, most)
             if tried >= least and _is_settled(climbs):
                 return True
+            if tried >= least and _count_agreeing(climbs) >= _CONSENSUS:
+                break
         return self.n_starts is not None or self.n_components == 1
 
     def _effort(self, n_rows: int, index: int, last: bool) -> tuple[int, int]:
@@ -149,7 +152,7 @@ class Search:
         least = int(np.clip(_LEAST_WORK / work, 4, 40))
         if index == 0 and not last:
             return least, 2 * least
-        return least, int(np.clip(_MOST_WORK / work, 8 if index <= 1 else 0, 200))
+        return least, int(np.clip(_MOST_WORK / work, 8 if index <= 1 else 0, 120))
 
     def _starts(self, objective: Objective, climbs: list[Climb], index: int) -> Iterator[Point]:
         if index == 0 and self.init is not None:
@@ -164,8 +167,7 @@ class Search:
         for number in count():
             # The first starts are independent, so that their agreement means something.
             if self.n_components > 1 and climbs and number % 2 and (index > 0 or number > 4):
-                best = max(climbs, key=lambda done: done.value)
-                yield reseeded_start(best.point, pooled, rows, self.rng)
+                yield reseeded_start(_best(climbs).point, pooled, rows, self.rng)
             else:
                 yield random_start(pooled, self.n_components, rows, self.rng)
 
@@ -187,8 +189,9 @@ class Search:
         number, start = numbered
         budget = min(_SEARCH_ITERATIONS, self.max_iter)
         spent = 0
-        # On all rows, some starts go unguarded: the highest values may lie at the edge.
-        if last and number % 4 in (0, 1) and start is not self.init:
+        # With few rows the highest values often lie at the edge, so half the starts go unguarded.
+        unguarded = self._data.n_rows < _FEWEST_ROWS and number % 4 >= 2
+        if last and not unguarded and start is not self.init:
             approach = climb(_guarded(objective), start, 0.01, budget)
             start, spent = approach.point, approach.n_iter
         done = climb(objective, start, _SEARCH_TOLERANCE, budget - spent)
@@ -204,11 +207,19 @@ def _guarded(objective: Objective) -> Objective:
     )
 
 
+def _best(climbs: list[Climb]) -> Climb:
+    return max(climbs, key=lambda done: done.value)
+
+
+def _count_agreeing(climbs: list[Climb]) -> int:
+    highest = _best(climbs).value
+    return sum(done.value > highest - SAME_VALUE for done in climbs)
+
+
 def _is_settled(climbs: list[Climb]) -> bool:
-    best = max(climbs, key=lambda done: done.value)
-    agreeing = sum(done.value > best.value - SAME_VALUE for done in climbs)
+    best = _best(climbs)
     needed = 1 if len(best.point.log_weights) == 1 else _AGREEING_STARTS
-    return agreeing >= needed and principal_axes(best.end)[0][0] > _WELL_DETERMINED
+    return _count_agreeing(climbs) >= needed and principal_axes(best.end)[0][0] > _WELL_DETERMINED
 
 
 def _distinct_leaders(climbs: list[Climb]) -> list[Climb]:
