@@ -95,7 +95,7 @@ class _QuadraticModel:
     def best_step(self, radius: float) -> tuple[Floats, float, float]:
         """The best step within ``radius``, its scaled length and its gain (Moré and Sorensen)."""
         curvatures, slopes = self._curvatures, self._slopes
-        noise = _ROUNDING * max(curvatures[-1], 1.0)
+        noise = _ROUNDING * max(curvatures[-1], -curvatures[0], 1.0)
         shifted = curvatures + max(0.0, noise - curvatures[0])
         for _ in range(50):
             step = slopes / shifted

@@ -35,6 +35,7 @@ _ROUGH_TOLERANCE = 1.0
 _SEARCH_ITERATIONS = 80
 _ROWS_PER_PARAMETER = 250
 _FEWEST_ROWS = 4000
+_FEW_UNITS = 2000
 _LARGEST_GROWTH = 12
 _AGREEING_STARTS = 3
 _CONSENSUS = 10
@@ -149,10 +150,11 @@ class Search:
         if self.n_components == 1:
             return 1, 4  # a second maximum needs a link that is not log-concave
         work = n_rows * self._n_free + _WORK_OF_AN_EMPTY_START
-        least = int(np.clip(_LEAST_WORK / work, 4, 40))
+        few_units = self._data.n_units < _FEW_UNITS
+        least = int(np.clip((4 if few_units else 1) * _LEAST_WORK / work, 4, 100))
         if index == 0 and not last:
             return least, 2 * least
-        return least, int(np.clip(_MOST_WORK / work, 8 if index <= 1 else 0, 120))
+        return least, int(np.clip(_MOST_WORK / work, 8 if index <= 1 else 0, 200))
 
     def _starts(self, objective: Objective, climbs: list[Climb], index: int) -> Iterator[Point]:
         if index == 0 and self.init is not None:
@@ -190,7 +192,7 @@ class Search:
         budget = min(_SEARCH_ITERATIONS, self.max_iter)
         spent = 0
         # With few rows the highest values often lie at the edge, so half the starts go unguarded.
-        unguarded = self._data.n_rows < _FEWEST_ROWS and number % 4 >= 2
+        unguarded = self._data.n_units < _FEW_UNITS and number % 4 >= 2
         if last and not unguarded and start is not self.init:
             approach = climb(_guarded(objective), start, 0.01, budget)
             start, spent = approach.point, approach.n_iter
