@@ -67,9 +67,9 @@ def _slope_product(component: int, entry: Entry) -> sp.Expr:
     search=JACOBIAN_MATCHES_DIFFERENCES,
     error="misprint",
     repair="In ft5, st5 and tt5 read ⟨β_k, U(β_k)⟩. Equations (1) to (3) have it right.",
-    latex=r"\delta M_j=\sum_k\left(G_j\,\delta\omega_k+\omega_kG_{j+1}\,\delta b_k"
-    r"+\omega_kG_{j+2}\langle\beta_k,\delta\beta_k\rangle\right)\beta_k^{\otimes j}"
-    r"+\omega_kG_j\,\delta(\beta_k^{\otimes j})",
+    latex=r"\delta M_j=\sum_k\left(c_k\,\beta_k^{\otimes j}"
+    r"+\omega_kG_j\,\delta(\beta_k^{\otimes j})\right),\quad c_k=G_j\,\delta\omega_k"
+    r"+\omega_kG_{j+1}\,\delta b_k+\omega_kG_{j+2}\langle\beta_k,\delta\beta_k\rangle",
 )
 def jacobian(context: Context) -> Iterator[Step]:
     entries = distinct_entries(_DIM)

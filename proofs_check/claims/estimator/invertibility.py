@@ -69,7 +69,7 @@ def _reduction_to_components() -> Iterator[Step]:
     along_first_axis = dict(zip(theta.coef[0], (norm, 0, 0), strict=True))
     dual, across = sp.symbols(f"a:{dim}"), (0, *sp.symbols(f"v1:{dim}"))
     size = sp.Dummy()
-    form = sum(
+    form: sp.Expr = sum(
         multiplicity(entry) * value * sp.prod(dual[i] + size * across[i] for i in entry)
         for entry, value in cubic.items()
         if len(entry) == 3
@@ -105,7 +105,7 @@ def _null_vector_as_a_function() -> Iterator[Step]:
         component_map(),
     )
     variables, steps = (weight, norm, intercept), sp.symbols("u:3")
-    change = sum(step * density.diff(v) for v, step in zip(variables, steps, strict=True))
+    change: sp.Expr = sum(step * density.diff(v) for v, step in zip(variables, steps, strict=True))
     first, second, u = sp.symbols("first second u")
     in_u = change.subs({g(1, predictor): first, g(2, predictor): second})
     terms = sp.Poly(in_u.subs(z, (u - intercept) / norm), first, second, u).as_dict()

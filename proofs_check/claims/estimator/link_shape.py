@@ -9,7 +9,7 @@ from flint import arb
 
 from ....theory import balls
 from ....theory.links import resolve_link
-from ....theory.symbols import G, norm, order_of, z
+from ....theory.symbols import G, norm, order_of
 
 H5_QUANTITY = G(1) * G(3) - G(2) ** 2
 

@@ -67,6 +67,7 @@ def derivative_bound(order: int, least_norm: arb) -> arb:
     return min(cauchy, stein_bound(order, least_norm)) if least_norm > 0 else cauchy
 
 
+@cache
 def certify_negative(formula: sp.Expr, box: Patch) -> tuple[int, Patch | None]:
     """Cover the box with patches on which a cubic in the logit G_1..G_5, linear in λ², is negative.
 

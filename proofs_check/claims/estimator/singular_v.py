@@ -51,7 +51,7 @@ def v_invertible(context: Context) -> Iterator[Step]:
         "symbolic",
     )
 
-    smoothed = {
+    smoothed: dict[int, sp.Expr] = {
         j: sum(
             share * scale**j * probit_smoothed(j).subs({norm: scale, intercept: 0})
             for share, scale in parts

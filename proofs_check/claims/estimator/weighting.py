@@ -70,7 +70,7 @@ def optimal_weight(context: Context) -> Iterator[Step]:
         "symbolic",
         witness={
             "d": 2,
-            "null_vector": [{(0, 1): 1, (1, 0): -1}.get(entry, 0) for entry in _all_entries(2)],
+            "null_vector": [(entry == (0, 1)) - (entry == (1, 0)) for entry in _all_entries(2)],
             "size": sizes[2],
             "distinct_rows": ranks[2],
         },

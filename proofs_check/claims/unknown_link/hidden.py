@@ -47,10 +47,11 @@ class HiddenMixture:
 
     def joint_law(self, rows: Sequence[Row]) -> arb:
         """The probability that all responses of an individual with these rows are 1."""
-        return sum(
+        terms = (
             math.prod((self._success(k, *row) for row in rows), start=arb(weight))
             for k, weight in enumerate(self.weights)
-        ).mid()
+        )
+        return sum(terms, arb(0)).mid()
 
     def law(self, level: Floats | None = None) -> Law:
         return lambda point: self.joint_law([(point, np.empty(0) if level is None else level)])

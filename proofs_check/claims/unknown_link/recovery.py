@@ -51,7 +51,8 @@ class Component:
 
 
 def as_point(values: Floats) -> Point:
-    return np.array([arb(float(value)) for value in values])
+    point: Point = np.array([arb(float(value)) for value in values])
+    return point
 
 
 def find_ridges(law: Law, dim: int, rng: np.random.Generator) -> list[Ridge]:
@@ -155,9 +156,8 @@ def spectral_ridges(
 
     def share(k: int, at_level: Floats, point: Point) -> arb:
         """ω_k f_k(first probe) f_k(third) · f_k(point, at_level)."""
-        return sum(
-            unmix[k, i] * joint([probes[i], (point, at_level), third]) for i in range(rank)
-        ).mid()
+        terms = (unmix[k, i] * joint([probes[i], (point, at_level), third]) for i in range(rank))
+        return sum(terms, arb(0)).mid()
 
     def ridge(k: int, at_level: Floats) -> Ridge:
         scaled = read_ridge(partial(share, k, at_level), as_point(np.zeros(dim)))
