@@ -1,6 +1,8 @@
 """One block-wise sum over rows, for arrays, memory-mapped files and Dask arrays."""
 
 import operator
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +17,7 @@ Sum = TypeVar("Sum")
 
 # Blocks are summed in runs of a fixed length, so rounding does not depend on the thread count.
 _BLOCKS_PER_TASK = 4
+_THREAD_NAME = "binmix"
 
 
 def is_dask(array: object) -> bool:
@@ -40,23 +43,43 @@ def sum_blocks(
 def map_threads(function: Callable[[Any], Sum], tasks: Sequence[Any]) -> Iterator[Sum]:
     """``map`` on as many threads as BLAS may use, while BLAS itself is held to one."""
     with single_threaded_blas() as n_threads:
-        if n_threads == 1 or len(tasks) == 1:
+        nested = threading.current_thread().name.startswith(_THREAD_NAME)
+        if n_threads == 1 or len(tasks) == 1 or nested:
             yield from map(function, tasks)
             return
-        pool = ThreadPoolExecutor(n_threads)
+        pool = ThreadPoolExecutor(n_threads, _THREAD_NAME)
         try:
             yield from pool.map(function, tasks)
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[int]:
-    """Hold BLAS to one thread, and yield how many it had."""
-    blas = _blas()
-    n_threads = max((library["num_threads"] for library in blas.info()), default=1)
-    with blas.limit(limits=1):
-        yield n_threads
+class _BlasHold:
+    """BLAS's thread count belongs to the process, so the last holder to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+
+    @contextmanager
+    def __call__(self) -> Iterator[int]:
+        """Hold BLAS to one thread, and yield how many it had."""
+        with self._lock:
+            if not self._holders:
+                counts = (library["num_threads"] for library in _blas().info())
+                self._n_threads: int = max(counts, default=os.cpu_count() or 1)
+                self._limit = _blas().limit(limits=1)
+            self._holders += 1
+        try:
+            yield self._n_threads
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.restore_original_limits()
+
+
+single_threaded_blas = _BlasHold()
 
 
 @cache

@@ -102,7 +102,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         as the search goes.
         """
         method = checked_method(self.get_params(deep=False))
-        vars(self).pop("fit_", None)
+        self.__dict__.pop("fit_", None)
         may_be_empty = groups is not None or trials is not None or hasattr(X, "columns")
         X = self._covariates(X, reset=True, may_be_empty=may_be_empty, finite=False)
         if X.shape[0] == 1 and trials is None:
@@ -234,7 +234,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.n_starts_at_best_ = estimate.n_starts_at_best
         self.j_test_, self.selection_ = estimate.j_test, fit.selection
         self.classes_, self.n_features_in_ = fit.classes, theta.n_features
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if fit.feature_names:
             self.feature_names_in_: NDArray[Any] = np.array(fit.feature_names, dtype=object)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .blocks import single_threaded_blas
 from .errors import InputError
 from .kernels import Kernels, load_kernels
 from .likelihood.fitting import LikelihoodOptions, LikelihoodProblem, log_likelihood
@@ -53,8 +54,9 @@ class Method:
         if self.name != "ml":
             return [self._fit_rows(data, size, names, rng) for size in sizes]
         self._check_likelihood_size(max(sizes), data)
-        problem = LikelihoodProblem(data, self.kernels, names)
-        return [problem.fit(size, self.likelihood, rng, progress) for size in sizes]
+        with single_threaded_blas():
+            problem = LikelihoodProblem(data, self.kernels, names)
+            return [problem.fit(size, self.likelihood, rng, progress) for size in sizes]
 
     def fit_moments(self, moments: Moments, rng: np.random.Generator) -> Estimate:
         if self.name == "ml":

@@ -6,6 +6,7 @@ runs away does so in a few iterations.
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def climb(objective: Objective, start: Point, tolerance: float, max_iter: int) -
     # The last step is taken on the model's word. Where a pass is dear, it may be a larger one.
     unchecked_gain = max(tolerance, 1e-2 if objective.sample.data.n_rows > _MANY_ROWS else 0)
     model = _QuadraticModel(here)
-    for iteration in range(max_iter + 1):
+    for iteration in count():
         step, length, promised = model.best_step(radius)
         is_newton_step = length < radius / 2
         if is_newton_step and length < _EXACT_LENGTH and promised < unchecked_gain:
@@ -57,7 +58,7 @@ def climb(objective: Objective, start: Point, tolerance: float, max_iter: int) -
         ):
             return Climb(here, True, iteration)
         values.append(here.value)
-        if iteration == max_iter or radius < 1e-12:
+        if iteration >= max_iter or radius < 1e-12:
             break
         there = objective.evaluate(here.point.moved(step))
         noise = _ROUNDING * abs(here.value)

@@ -74,30 +74,25 @@ class Search:
     def run(self) -> Found:
         sizes = self._round_sizes()
         leaders: list[Climb] = []
-        start_values: list[float] = []
         settled = False
         for index, size in enumerate(sizes):
+            self.progress(f"K = {self.n_components}: {size:,} rows", index, len(sizes))
             last = index == len(sizes) - 1
             objective = self.objective if last else _guarded(self._on_subsample(size))
-            self.progress(f"K = {self.n_components}: {size:,} rows", index, len(sizes))
-            following = _FINAL_TOLERANCE if last else _ROUGH_TOLERANCE
-            tolerance = following if settled else _SEARCH_TOLERANCE
-            climbs = [climb(objective, old.point, tolerance, self.max_iter) for old in leaders]
-            if not settled:
-                n_carried = len(climbs)
-                settled = self._try_starts(objective, climbs, index, last)
-                if len(climbs) > n_carried:
-                    start_values = [done.value + objective.penalty(done.point) for done in climbs]
-            leaders = _distinct_leaders(climbs)[: 1 if settled else _CARRIED]
-
-        best = leaders[0]
-        if tolerance != _FINAL_TOLERANCE:
-            polished = climb(objective, best.point, _FINAL_TOLERANCE, self.max_iter - best.n_iter)
-            if start_values and len(climbs) > n_carried:
-                final = polished.value + objective.penalty(polished.point)
-                start_values[climbs.index(best)] = final
-            best = replace(polished, n_iter=best.n_iter + polished.n_iter)
-        return Found(best, tuple(start_values))
+            if settled:
+                tolerance = _FINAL_TOLERANCE if last else _ROUGH_TOLERANCE
+                leaders = [climb(objective, leaders[0].point, tolerance, self.max_iter)]
+                continue
+            climbs = [self._advance(objective, leader.point) for leader in leaders]
+            n_tried = self._try_starts(objective, climbs, index, last)
+            settled = _is_settled(climbs)
+            if last:
+                best = _best(climbs)
+                climbs[climbs.index(best)] = self._polished(best)
+            if n_tried:
+                start_values = [done.value + objective.penalty(done.point) for done in climbs]
+            leaders = _distinct_leaders(climbs)[:_CARRIED]
+        return Found(leaders[0], tuple(start_values))
 
     @property
     def _data(self) -> Observations:
@@ -115,7 +110,7 @@ class Search:
             _ROWS_PER_PARAMETER * self._n_free,
             20 * self._n_free * n_rows // self._data.n_units,
         )
-        if n_rows <= 2 * first:
+        if n_rows <= 2 * first or (self.init is not None and self.n_starts == 1):
             return [n_rows]
         n_rounds = 1 + math.ceil(math.log(n_rows / first, _LARGEST_GROWTH))
         return [round(size) for size in np.geomspace(first, n_rows, n_rounds)]
@@ -124,31 +119,29 @@ class Search:
         sample = Sample(self._data.subsample(n_rows, self.rng), self.standardisation)
         return replace(self.objective, sample=sample)
 
-    def _try_starts(
-        self, objective: Objective, climbs: list[Climb], index: int, last: bool
-    ) -> bool:
-        """Add to ``climbs``; say whether the best of them can be trusted."""
-        least, most = self._effort(objective.sample.data.n_rows, index, last)
+    def _try_starts(self, objective: Objective, climbs: list[Climb], index: int, last: bool) -> int:
+        """Add to ``climbs`` until they agree or the effort is spent; return how many were added."""
+        n_rows = objective.sample.data.n_rows
+        least, most = self._effort(n_rows, len(climbs), index, last)
         starts = islice(self._starts(objective, climbs, index), most)
         finish = partial(self._climb_from, objective, last)
-        mapped = map_threads if objective.sample.data.n_rows >= _FEWEST_ROWS else map
+        mapped = map_threads if n_rows >= _FEWEST_ROWS else map
         tried = 0
         while batch := list(enumerate(islice(starts, _BATCH), tried)):
             climbs.extend(mapped(finish, batch))
             tried += len(batch)
             self.progress(f"K = {self.n_components}: starts", tried, most)
-            if tried >= least and _is_settled(climbs):
-                return True
-            if tried >= least and _count_agreeing(climbs) >= _CONSENSUS:
+            if tried >= least and (_is_settled(climbs) or _count_agreeing(climbs) >= _CONSENSUS):
                 break
-        return self.n_starts is not None or self.n_components == 1
+        return tried
 
-    def _effort(self, n_rows: int, index: int, last: bool) -> tuple[int, int]:
-        """The least and the most starts for a round."""
+    def _effort(self, n_rows: int, n_carried: int, index: int, last: bool) -> tuple[int, int]:
+        """The least and the most new starts for a round."""
         if self.n_starts is not None:
-            return self.n_starts, self.n_starts
+            wanted = self.n_starts - n_carried if index <= 1 else 0
+            return wanted, wanted
         if self.n_components == 1:
-            return 1, 4  # a second maximum needs a link that is not log-concave
+            return 1, 4 * (index == 0)  # a second maximum needs a link that is not log-concave
         work = n_rows * self._n_free + _WORK_OF_AN_EMPTY_START
         few_units = self._data.n_units < _FEW_UNITS
         least = int(np.clip((4 if few_units else 1) * _LEAST_WORK / work, 4, 100))
@@ -189,15 +182,28 @@ class Search:
 
     def _climb_from(self, objective: Objective, last: bool, numbered: tuple[int, Point]) -> Climb:
         number, start = numbered
-        budget = min(_SEARCH_ITERATIONS, self.max_iter)
-        spent = 0
-        # With few rows the highest values often lie at the edge, so half the starts go unguarded.
+        # With few units the highest values often lie at the edge, so half the starts go unguarded.
         unguarded = self._data.n_units < _FEW_UNITS and number % 4 >= 2
-        if last and not unguarded and start is not self.init:
-            approach = climb(_guarded(objective), start, 0.01, budget)
-            start, spent = approach.point, approach.n_iter
-        done = climb(objective, start, _SEARCH_TOLERANCE, budget - spent)
+        if not last or unguarded or start is self.init:
+            return self._advance(objective, start)
+        approach = self._advance(_guarded(objective), start, tolerance=SAME_VALUE)
+        return self._advance(objective, approach.point, spent=approach.n_iter)
+
+    def _advance(
+        self,
+        objective: Objective,
+        start: Point,
+        tolerance: float = _SEARCH_TOLERANCE,
+        spent: int = 0,
+    ) -> Climb:
+        """Far enough to tell one maximum from another."""
+        budget = min(_SEARCH_ITERATIONS, self.max_iter) - spent
+        done = climb(objective, start, tolerance, budget)
         return replace(done, n_iter=spent + done.n_iter)
+
+    def _polished(self, best: Climb) -> Climb:
+        done = climb(self.objective, best.point, _FINAL_TOLERANCE, self.max_iter - best.n_iter)
+        return replace(done, n_iter=best.n_iter + done.n_iter)
 
 
 def _guarded(objective: Objective) -> Objective:

@@ -1,5 +1,7 @@
 """Arrays, memory-mapped files and Dask arrays give one answer."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -51,5 +53,7 @@ def test_threads_change_no_digit_and_leave_blas_as_it_was(data):
         alone = fitted("ml", *data)
     with threadpool_limits(2):
         before = threadpool_info()
-        np.testing.assert_array_equal(fitted("ml", *data), alone)
+        with ThreadPoolExecutor(3) as users_threads:
+            for result in users_threads.map(lambda _: fitted("ml", *data), range(3)):
+                np.testing.assert_array_equal(result, alone)
         assert threadpool_info() == before

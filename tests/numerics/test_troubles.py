@@ -83,6 +83,7 @@ def test_non_convergence():
     assert np.isnan(model.covariance_).all()
 
 
+@pytest.mark.filterwarnings("ignore::binmix.numerics.errors.SeparationWarning")
 @pytest.mark.parametrize("n", [400, 50_000])
 def test_too_few_covariate_patterns(n):
     rng = np.random.default_rng(0)
