@@ -5,6 +5,7 @@ from .errors import DuplicateComponentsWarning as DuplicateComponentsWarning
 from .errors import IdentifiabilityWarning as IdentifiabilityWarning
 from .errors import IdentificationError as IdentificationError
 from .errors import InputError as InputError
+from .errors import MergedLabelsWarning as MergedLabelsWarning
 from .errors import NonGaussianWarning as NonGaussianWarning
 from .errors import SeparationWarning as SeparationWarning
 from .errors import UndeterminedNormWarning as UndeterminedNormWarning

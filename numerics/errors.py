@@ -43,3 +43,7 @@ class NonGaussianWarning(BinmixWarning):
 
 class DroppedRowsWarning(BinmixWarning):
     """Rows with missing values were left out."""
+
+
+class MergedLabelsWarning(BinmixWarning):
+    """Labels that differ only in letter case or a closing full stop were taken as one."""

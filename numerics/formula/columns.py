@@ -11,15 +11,11 @@ from numpy.typing import NDArray
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from ..arrays import Floats, Integers
-from ..errors import BinmixWarning, InputError
+from ..errors import BinmixWarning, InputError, MergedLabelsWarning
 from .names import counted, find_column, folded, label_of, listed, suggestion
 
 _DRESSED_NUMBER = re.compile(r"[-+(]?[$€£¥]? ?-?\d[\d.,' ]*[%$€£¥)-]?")
 _DATE = re.compile(r"\d{1,4}([-/. ])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}([ T]\d\d?:\d\d.*)?")
-
-
-class MergedLabelsWarning(BinmixWarning):
-    """Labels that differ only in letter case or a closing full stop were taken as one."""
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from ..parameters import Parameters, count_free_parameters, stable_order
 from ..results import Estimate
 from .coordinates import Coordinates, coordinates_for
 from .newton import Climb
-from .objective import Evaluation, Objective, Point
+from .objective import Objective, Point
 from .sample import Sample
 from .search import SAME_VALUE, Progress, Search
 from .troubles import examine_components
-from .uncertainty import Curvature, parameter_jacobian
+from .uncertainty import Curvature, parameter_jacobian, varies_along
 
 _ALWAYS_MERGED_ROWS = 8000
 _MAX_MERGED_ENTRIES = 5_000_000
@@ -110,9 +110,10 @@ class LikelihoodProblem:
 
         component = np.repeat(np.arange(size), coordinates.n_features)
         owner = np.concatenate([np.arange(size), component, np.arange(size)])
-        void = np.isin(owner, list(found.void_coefficients))
-        void[:size] = np.isin(owner[:size], list(found.void_weights))
-        undetermined = curvature.leaves_open(jacobian) & ~void
+        void = np.isin(owner, list(found.void))
+        undetermined = varies_along(
+            jacobian, np.hstack([curvature.flat_axes, *found.runaway_axes.values()])
+        )
         if reason := self._why_unidentified(size, coordinates):
             troubles.append(IdentifiabilityWarning(f"{reason}; there are no standard errors"))
             void[:] = True
@@ -124,7 +125,9 @@ class LikelihoodProblem:
                     "along them have no standard errors; fit fewer components"
                 )
             )
-        if not best.converged and not (found.separated and _is_level(end)):
+        # A climb has done its work if only the coefficients that run away still move.
+        is_level = end.gradient @ curvature.inverse @ end.gradient < SAME_VALUE
+        if not best.converged and not (found.runaway_axes and is_level):
             troubles.append(
                 ConvergenceWarning(
                     f"the likelihood had not converged after {best.n_iter} iterations, so there "
@@ -134,7 +137,7 @@ class LikelihoodProblem:
             void[:] = True
         void |= undetermined
         covariance[void] = covariance[:, void] = np.nan
-        return covariance, troubles, best.converged and not found.separated
+        return covariance, troubles, best.converged and not found.runaway_axes
 
     def _why_unidentified(self, n_components: int, coordinates: Coordinates) -> str | None:
         n_free = count_free_parameters(n_components, coordinates.n_features)
@@ -158,11 +161,6 @@ def memberships(data: Observations, kernels: Kernels, theta: Parameters) -> Floa
     """Each row's posterior probabilities (n, K), shared within a unit."""
     by_unit = Objective(Sample(data, None), kernels).memberships(Point.of(theta))
     return np.repeat(by_unit, data.unit_sizes, axis=0)
-
-
-def _is_level(end: Evaluation) -> bool:
-    """Close enough to the top that only the components which run away still move."""
-    return bool(end.gradient @ Curvature.at(end).inverse @ end.gradient < SAME_VALUE)
 
 
 def _can_be_sorted(data: Observations) -> bool:

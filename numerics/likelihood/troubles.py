@@ -18,19 +18,18 @@ from ..kernels import Kernels
 from .newton import climb
 from .objective import Evaluation, Objective, Point
 from .sums import Block
-from .uncertainty import Curvature, parameter_jacobian
+from .uncertainty import Curvature, parameter_jacobian, varies_along
 
 _LEVEL = 0.05
 
 
 @dataclass
 class ComponentTroubles:
-    """Warnings, and the components (from 0) whose coefficients or weights they concern."""
+    """Warnings; the components (from 0) left without any error; and those that run away."""
 
     warnings: list[BinmixWarning] = field(default_factory=list)
-    void_coefficients: set[int] = field(default_factory=set)
-    void_weights: set[int] = field(default_factory=set)
-    separated: bool = False
+    void: set[int] = field(default_factory=set)
+    runaway_axes: dict[int, Floats] = field(default_factory=dict)
 
 
 def examine_components(
@@ -40,32 +39,29 @@ def examine_components(
     weights = end.point.weights
     for k in range(len(weights)):
         if _has_vanished(objective, end, curvature, k):
-            found.void_coefficients.add(k)
-            found.void_weights.add(k)
+            found.void.add(k)
             found.warnings.append(
                 VanishingWeightWarning(
                     f"component {k + 1} has a vanishing weight ({weights[k]:.2g}), so its "
                     "coefficients mean nothing and have no standard errors; fit fewer components"
                 )
             )
-        if weights[k] * objective.sample.data.total_weight > 0.01 and _is_separated(
-            objective, end, k
-        ):
-            found.void_coefficients.add(k)
-            found.separated = True
+        if weights[k] * objective.sample.data.total_weight < 0.01:
+            continue  # with no weight at all, every axis is loose
+        if (axes := _runaway_axes(objective, end, k)).size:
+            found.runaway_axes[k] = axes
             found.warnings.append(
                 SeparationWarning(
                     f"separation in component {k + 1}: it predicts some responses with "
-                    "certainty, so its coefficients run away and have no standard errors; a "
-                    "weak penalty (penalty=0.01) keeps them finite"
+                    "certainty, so some coefficients run away and have no standard errors; a "
+                    "weak penalty, such as 0.01, keeps them finite"
                 )
             )
-    sound = [k for k in range(len(weights)) if k not in found.void_coefficients]
+    sound = [k for k in range(len(weights)) if k not in found.void | found.runaway_axes.keys()]
     for pair in combinations(sound, 2):
         loss = _loss_if_duplicates(objective, end, curvature, *pair)
         if loss is not None:
-            found.void_coefficients.update(pair)
-            found.void_weights.update(pair)
+            found.void.update(pair)
             found.warnings.append(
                 DuplicateComponentsWarning(
                     f"components {pair[0] + 1} and {pair[1] + 1} are duplicates as far as these "
@@ -85,30 +81,30 @@ def _has_vanished(objective: Objective, end: Evaluation, curvature: Curvature, k
     return bool(weight < 0.01 and weight**2 < 4 * gradient @ curvature.inverse @ gradient)
 
 
-def _is_separated(objective: Objective, end: Evaluation, k: int) -> bool:
-    """Probabilities have reached 0 or 1, and nothing holds the coefficients that put them there."""
+def _runaway_axes(objective: Objective, end: Evaluation, k: int) -> Floats:
+    """As columns: where probabilities have reached 0 or 1, and nothing holds the coefficients."""
     coefficients, span = end.point.coefficients[k], end.point.span(k)
     information = end.information[span, span]
     curvatures, axes = np.linalg.eigh(information)
-    if objective.ridge or curvatures[0] > 1:
-        return False
-    survey = partial(_survey_block, objective.kernels, coefficients, axes[:, 0])
-    reach, least_doubt, n_sure = np.array(objective.sample.sum(survey)).T
-    # Along the weakest axis, moving even the most affected row's predictor by 1 costs nothing.
-    if least_doubt.min() < 1e-4 and curvatures[0] < 1e-5 * reach.max() ** 2:
-        return True
-    # A step function resting on a few rows: doubling it would cost less than 2 in log-likelihood.
-    is_step = n_sure.sum() > 0.9 * objective.sample.data.n_rows
-    is_steep = np.linalg.norm(coefficients[:-1]) > 10
-    return bool(is_step and is_steep and coefficients @ information @ coefficients < 4)
+    loose = np.zeros(len(curvatures), dtype=bool)
+    if not objective.ridge and curvatures[0] < 1:
+        survey = partial(_survey_block, objective.kernels, coefficients, axes)
+        reach, least_doubt, n_sure = zip(*objective.sample.sum(survey), strict=True)
+        # Along such an axis, moving even the most affected row's predictor by 1 costs nothing.
+        loose = (curvatures < 1e-5 * np.max(reach, axis=0) ** 2) & (min(least_doubt) < 1e-4)
+        # A step resting on a few rows: doubling it would cost less than 2 in log-likelihood.
+        is_step = sum(n_sure) > 0.9 * objective.sample.data.n_rows
+        is_steep = np.linalg.norm(coefficients[:-1]) > 10
+        loose |= is_step and is_steep and coefficients @ information @ coefficients < 4
+    return np.eye(len(end.gradient))[:, span] @ axes[:, loose]
 
 
 def _survey_block(
-    kernels: Kernels, coefficients: Floats, axis: Floats, block: Block
-) -> list[tuple[float, float, int]]:
-    """The largest move along ``axis``, the probability nearest 0 or 1, and how many are near."""
+    kernels: Kernels, coefficients: Floats, axes: Floats, block: Block
+) -> list[tuple[Floats, float, int]]:
+    """The largest move along each axis, the probability nearest 0 or 1, and how many are near."""
     doubt = kernels.link(-np.abs(coefficients @ block.design))
-    return [(np.abs(axis @ block.design).max(), doubt.min(), int(np.sum(doubt < 0.01)))]
+    return [(np.abs(axes.T @ block.design).max(axis=1), doubt.min(), int(np.sum(doubt < 0.01)))]
 
 
 def _loss_if_duplicates(
@@ -124,7 +120,7 @@ def _loss_if_duplicates(
     axes = np.eye(len(end.gradient))
     contrast = axes[point.span(first)] - axes[point.span(second)]
     if np.abs(gap).max() > 0.01:
-        if curvature.leaves_open(contrast).any():
+        if varies_along(contrast, curvature.flat_axes).any():
             return None
         if gap @ np.linalg.solve(contrast @ curvature.inverse @ contrast.T, gap) > threshold:
             return None

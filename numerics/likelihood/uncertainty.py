@@ -26,11 +26,11 @@ class Curvature:
         flat = curvatures < max(FLAT, 1e-12 * curvatures[-1])
         return cls(axes[:, ~flat] / curvatures[~flat] @ axes[:, ~flat].T, axes[:, flat])
 
-    def leaves_open(self, jacobian: Floats) -> NDArray[np.bool_]:
-        """Which of the functions with these gradients (rows) vary along a flat direction."""
-        directions = self.flat_axes / np.linalg.norm(self.flat_axes, axis=0)
-        drift = np.linalg.norm(jacobian @ directions, axis=1)
-        return np.asarray(drift > 1e-3 * np.linalg.norm(jacobian, axis=1))
+
+def varies_along(jacobian: Floats, axes: Floats) -> NDArray[np.bool_]:
+    """Which of the functions with these gradients (rows) vary along any of ``axes`` (columns)."""
+    drift = np.linalg.norm(jacobian @ (axes / np.linalg.norm(axes, axis=0)), axis=1)
+    return np.asarray(drift > 1e-3 * np.linalg.norm(jacobian, axis=1))
 
 
 def parameter_jacobian(point: Point, coefficient_map: Floats) -> Floats:

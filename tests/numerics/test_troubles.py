@@ -43,7 +43,10 @@ def test_complete_separation_and_its_remedy(link):
 def test_a_rare_category_without_successes_is_separation(n):
     X, y = simulate(Parameters([1], [[1.0]], [0]), n, seed=0)
     rare = np.isin(np.arange(n), [1, 2, 3])
-    fit_with(SeparationWarning, np.column_stack([X, rare]), y * ~rare, 1)
+    model = fit_with(SeparationWarning, np.column_stack([X, rare]), y * ~rare, 1)
+    rest = BinaryMixture(1, random_state=0).fit(X[~rare], y[~rare])
+    np.testing.assert_allclose(model.coef_se_[0], [rest.coef_se_[0, 0], np.nan], rtol=1e-3)
+    np.testing.assert_allclose(model.intercept_se_, rest.intercept_se_, rtol=1e-3)
 
 
 def test_separation_in_one_component_spares_the_others_errors():

@@ -5,10 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from binmix.numerics import InputError
+from binmix.numerics import InputError, MergedLabelsWarning
 from binmix.numerics.errors import IdentifiabilityWarning
 from binmix.numerics.formula.coding import learn_coding
-from binmix.numerics.formula.columns import MergedLabelsWarning
 from binmix.numerics.formula.syntax import parse_formula
 
 
