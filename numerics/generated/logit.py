@@ -6,6 +6,7 @@
 # <= l in lexicographic order.
 # Free parameters: the first K - 1 weights, the slopes component by component, then the
 # intercepts; K(d + 2) - 1 in all.
+# Operations are counted as written: a loop's body once, and nothing inside a call.
 #
 # G_0..G_6: trapezoidal rules, of 73 nodes in z or up to 120 in u.
 # Tolerance: 1e-13, absolute; domain: 0 <= norm <= 1000, |intercept| <= 50.
@@ -573,7 +574,7 @@ def moment_covariance(weights: Values, coef: Values, intercept: Values) -> Float
 @np.errstate(all="ignore")
 def v_matrix(weights: Values, coef: Values, intercept: Values, weight_matrix: Values) -> Floats:
     """V = 2 J' W J, with J the Jacobian of the moments and W the weight matrix.
-    Operations: 0.
+    Operations: 2.
     """
     components, dim = _matrix_shape("coef", coef)
     n_moments = dim + (dim * (dim + 1)) // 2 + (dim * (dim + 1) * (dim + 2)) // 6

@@ -134,7 +134,7 @@ def _routine(
     leading = [
         (-1) ** n * exponent.diff(z, n).xreplace({z: capped if n else distance}) for n in range(3)
     ]
-    limited = (
+    limited: tuple[Callable[[sp.Expr], sp.Expr], ...] = (
         (lambda total: maximum(total, -LARGEST)),
         (lambda total: minimum(total, LARGEST)),
         clamp,

@@ -225,5 +225,5 @@ def operation_count(routine: Routine) -> int:
         own = len(node.args) - 1 if node.is_Add or node.is_Mul else 1
         return own + sum(map(count, node.args))
 
-    folds = sum(isinstance(statement, Gather) for statement in walk(routine.body))
+    folds = sum(isinstance(statement, Gather | Product) for statement in walk(routine.body))
     return folds + sum(map(count, expressions_read(routine.body)))

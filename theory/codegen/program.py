@@ -46,6 +46,7 @@ class Program(NamedTuple):
             "indices i <= j <= l in lexicographic order.",
             "Free parameters: the first K - 1 weights, the slopes component by component, then "
             "the intercepts; K(d + 2) - 1 in all.",
+            "Operations are counted as written: a loop's body once, and nothing inside a call.",
             "",
             f"G_0..G_6: {self.smoothing.method}.",
             f"Tolerance: {self.tolerance:g}, absolute{steep * (max(self.shape.peaks) > STEEP)}; "

@@ -56,7 +56,7 @@ class _Choice(NamedTuple):
 
 
 def error_scales(shape: Shape) -> Floats:
-    return np.maximum(1.0, np.array(shape.peaks) / STEEP)
+    return np.array([max(1.0, peak / STEEP) for peak in shape.peaks])
 
 
 def choose_smoothing(

@@ -46,7 +46,7 @@ class Case(NamedTuple):
 
     @property
     def label(self) -> str:
-        numbers = ", ".join(argument.text for argument in self.arguments if not argument.shape)
+        numbers = ", ".join(f"{argument.values[0]:.4g}" for argument in self.arguments)
         return self.routine.name + (f"({numbers})" if self.routine.kind != "array" else "")
 
 
@@ -151,13 +151,21 @@ def _mixture_references(
         yield "v_matrix", [*inputs, list(matrix)], list(v)
 
     x = [sp.Rational((-1) ** i, 2 + i % 3) for i in range(dim)]
-    shares = [*theta.weights[:-1], 1 - sum(theta.weights[:-1])]
-    predictors = sp.Matrix(theta.coef) * sp.Matrix(x) + sp.Matrix(theta.intercept)
-    chances = [program.link.expression.subs(z, predictor) for predictor in predictors]
-    total = sp.log(sum(w * p**2 * (1 - p) for w, p in zip(shares, chances, strict=True)))
-    results = [
-        total,
-        *(total.diff(free) for free in sp.flatten(theta) if free != theta.weights[-1]),
-    ]
-    exact = [result.evalf(_DIGITS, subs=values, chop=True) for result in results]
-    yield "log_likelihood_and_score", [*inputs, x, 2, 1], exact
+    yield "log_likelihood_and_score", [*inputs, x, 2, 1], _likelihood(program, inputs, x)
+
+
+def _likelihood(program: Program, theta: list[object], x: list[sp.Expr]) -> list[sp.Expr]:
+    """Of two successes and one failure, from the definition; its score by differences."""
+    flat, step = sp.Matrix(sp.flatten(theta)), sp.Rational(1, 10**_DIGITS)
+    components = len(flat) // (len(x) + 2)
+
+    def at(position: int, shift: sp.Expr) -> sp.Expr:
+        moved = [value + shift * int(n == position) for n, value in enumerate(flat)]
+        weights = [*moved[: components - 1], 1 - sum(moved[: components - 1])]
+        coef = sp.Matrix(components, len(x), moved[components:-components])
+        predictors = (coef * sp.Matrix(x) + sp.Matrix(moved[-components:])).evalf(4 * _DIGITS)
+        chances = [program.link.expression.xreplace({z: u}).evalf(4 * _DIGITS) for u in predictors]
+        return sp.log(sum(w * p**2 * (1 - p) for w, p in zip(weights, chances, strict=True)))
+
+    free = (position for position in range(len(flat)) if position != components - 1)
+    return [at(0, 0), *((at(n, step) - at(n, -step)) / (2 * step) for n in free)]

@@ -15,7 +15,7 @@ from ..errors import CodegenError
 WIDTH = 100
 Lines = Iterator[str]
 
-_BEFORE_OPERATOR = re.compile(r" (?=[-+*/<>=&|%]+ )")
+BEFORE_OPERATOR = r" (?=[-+*/<>=&|%]+ )"
 _COMPARISONS = {ir.less: ("<", ">"), ir.at_most: ("<=", ">="), ir.equal: ("==", "==")}
 _CONDITIONS = (*_COMPARISONS, ir.both, ir.either, ir.undefined)
 
@@ -33,6 +33,7 @@ class Printer(ABC):
     indent: ClassVar[str] = "    "
     separator: ClassVar[str] = "\n\n"
     as_number: ClassVar[str] = "({})"
+    unbreakable: ClassVar[re.Pattern[str]] = re.compile(BEFORE_OPERATOR)
 
     def __init__(self) -> None:
         self.read: set[sp.Symbol] = set()
@@ -67,7 +68,7 @@ class Printer(ABC):
         """A long line, broken after an operator or a comma."""
         if len(line) <= WIDTH:
             return [line]
-        line = _BEFORE_OPERATOR.sub("\0", line)
+        line = self.unbreakable.sub("\0", line)
         margin = " " * (len(line) - len(line.lstrip())) + 2 * self.indent
         pieces = textwrap.wrap(
             line, WIDTH, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False

@@ -1,12 +1,13 @@
 """C99 that is also C++: no allocation, no state, row-major arrays."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import sympy as sp
 
 from .. import ir
-from .base import BracedPrinter, Lines, is_integer
+from .base import BEFORE_OPERATOR, BracedPrinter, Lines, is_integer
 
 _SAME_NAME = ("exp", "log", "log1p", "sqrt", "sin", "cos", "tanh", "atan", "asinh", "erf", "erfc")
 _STORED_NAMES = {"smoothed_derivatives": "smoothed_derivatives7"}
@@ -34,6 +35,7 @@ class CPrinter(BracedPrinter):
         "NOT_A_NUMBER": "NAN",
     }
     comment = "// {}"
+    unbreakable = re.compile(rf"{BEFORE_OPERATOR}|(?<=const) |(?<=double) |(?<=\bint) ")
 
     def __init__(self) -> None:
         super().__init__()
@@ -72,7 +74,8 @@ class CPrinter(BracedPrinter):
             parameters.append(f"double out[{len(routine.outputs)}]")
         parameters += ["double *work"] * bool(routine.work)
         kind = "void" if result is None else _type(result)
-        return f"{'static ' * (not routine.public)}{kind} {self.name(routine)}({', '.join(parameters)})"
+        storage = "" if routine.public else "static "
+        return f"{storage}{kind} {self.name(routine)}({', '.join(parameters)})"
 
     def definition(self, routine: ir.Routine) -> Lines:
         self.scopes, self.calls = [{*routine.inputs, *routine.sizes}], 0

@@ -185,7 +185,7 @@ def search_inversion_routine(smoothed: Routine, width: sp.Expr) -> Routine:
         Let(trial_intercept, NOT_A_NUMBER),
         Repeat(start, sp.Integer(len(_STARTS)), attempts),
     ]
-    body = [
+    body: list[Statement] = [
         Let(mean, magnitude(centre)),
         Let(size, third / first),
         Let(excess, spread.xreplace(unit)),

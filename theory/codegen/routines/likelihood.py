@@ -82,8 +82,11 @@ def likelihood_routine(binomial_terms: Routine) -> Routine:
         ),
         free_weight_loop(score[other], written(by.weight)),
     ]
-    summed = [Let(gap, logs[k] + sp.log(weights[k])), Gather(total, sp.exp(gap - peak))]
-    body = [
+    summed: list[Statement] = [
+        Let(gap, logs[k] + sp.log(weights[k])),
+        Gather(total, sp.exp(gap - peak)),
+    ]
+    body: list[Statement] = [
         Let(peak, -LARGEST),
         Note("Until the last loop, the score holds each component's slope in its predictor."),
         Loop((k,), components, terms),

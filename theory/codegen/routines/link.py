@@ -58,7 +58,10 @@ def _tail_mass(tail: TailForm, reach: Reach) -> list[Statement]:
     body = [_distance(reach.right), *tail.statements({tail_mass: tail.derivative(0)})]
     if reach.far_tail is None or math.isinf(reach.right):
         return body
-    far = [Call(_TERMS, reach.far_tail, (magnitude(z),)), Let(tail_mass, sp.exp(value))]
+    far: list[Statement] = [
+        Call(_TERMS, reach.far_tail, (magnitude(z),)),
+        Let(tail_mass, sp.exp(value)),
+    ]
     routine = Routine("far_mass", "g(-|z|), far out.", (z,), (tail_mass,), far, public=False)
     return [*body, Call((tail_mass,), routine, (z,), less(distance, magnitude(z)))]
 

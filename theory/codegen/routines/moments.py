@@ -85,7 +85,7 @@ def _in_slopes(formula: sp.Expr) -> sp.Expr:
 
 def _each_component(smoothed: Routine, body: Sequence[Statement]) -> Loop:
     largest, square = reals("largest square")
-    opening = [
+    opening: list[Statement] = [
         Let(weight, weights[component]),
         Note("Slopes that would overflow are scaled back, which changes no digit of a moment."),
         Let(largest, STEEPEST),
@@ -251,7 +251,7 @@ def covariance_routine(smoothed: Routine, moments: Routine) -> Routine:
         body.append(Note(f"Terms in which the two entries share {count} of their indices."))
         body += [Loop(both, dim, block)] if count else block
     centring = Let(result[row, column], -vector[row] * vector[column])
-    steps = [
+    steps: list[Statement] = [
         Fill(moments),
         Loop((row,), n_moments, [Loop((column,), n_moments, [centring])]),
         _each_component(smoothed, body),

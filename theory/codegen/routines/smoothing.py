@@ -120,12 +120,12 @@ def closed_form_routine(terms: Sequence[Probit]) -> Routine:
 
 def normal_rule_routine(rule: NormalRule, derivatives: Routine) -> Routine:
     (node,), (mass,), values = integers("node"), reals("mass"), numbered("g", MAX_ORDER + 1)
-    each = [
+    each: list[Statement] = [
         Let(mass, rule.weights[node]),
         Call(values, derivatives, (norm * rule.nodes[node] + left,)),
         *(Gather(result, mass * value) for result, value in zip(SMOOTHED, values, strict=True)),
     ]
-    body = [
+    body: list[Statement] = [
         *(Let(result, sp.S.Zero) for result in SMOOTHED),
         Loop((node,), sp.Integer(len(rule.nodes.values)), each),
     ]
