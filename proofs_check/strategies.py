@@ -1,7 +1,7 @@
 """Hypothesis strategies for mixtures, which land on the thin sets where theorems break.
 
-A uniform draw never has b = 0, G3 = 0 or two slopes that are nearly parallel. These draw each of
-them often, and shrink towards one component with unit slope along an axis.
+A uniform draw never has b = 0, G3 = 0, two components with the same λ and b, or two slopes that
+are nearly parallel. These draw each often, and shrink towards one unit slope along an axis.
 """
 
 from functools import lru_cache
@@ -170,9 +170,12 @@ def parameters(
     max_intercept: float = 3.0,
 ) -> Parameters:
     """Mixtures that meet H1. ``max_blind`` limits the number of components with G3 = 0."""
-    count = draw(st.integers(1, min(max_components, max_features)))
+    most = min(max_components, max_features)
+    # Most failures need two components, so larger counts get a second chance.
+    count = draw(st.integers(1, most) | st.integers(min(2, most), most))
     dim = draw(st.integers(count, max_features))
-    shares, pairs, blind_left = [], [], count if max_blind is None else max_blind
+    pairs: list[tuple[float, float]] = []
+    shares, blind_left = [], count if max_blind is None else max_blind
     for _ in range(count):
         pair = components(
             link,
@@ -181,7 +184,9 @@ def parameters(
             max_norm=max_norm,
             max_intercept=max_intercept,
         )
-        pairs.append(draw(pair))
+        may_tie = pairs and (blind_left > 0 or not _is_blind(link, *pairs[-1]))
+        tied = may_tie and draw(st.sampled_from([False, False, True]))
+        pairs.append(pairs[-1] if tied else draw(pair))
         blind_left -= _is_blind(link, *pairs[-1])
         shares.append(draw(st.sampled_from([1, 2, 3, 5, 8, 40])))
     lengths, offsets = np.transpose(pairs)

@@ -23,7 +23,7 @@ from .record import Invariant, require_close
 if TYPE_CHECKING:
     from ...numerics.estimator import BinaryMixture
 
-_ROWS = 5000
+_ROWS = {"glsmm": 100_000, "lsmm": 100_000, "ml": 5000}
 _COST = 10
 _STANDARD_ERRORS = 0.05
 """How far apart two runs of an optimiser may stop."""
@@ -36,9 +36,17 @@ class FitCase(NamedTuple):
 
 
 def _cases(link: str) -> st.SearchStrategy[FitCase]:
-    theta = strategies.parameters(link, max_features=3)
-    data = strategies.datasets(link, n=_ROWS, theta=theta)
-    return st.builds(FitCase, data, st.sampled_from(["lsmm", "glsmm", "ml"]), st.none())
+    # Half are easy mixtures, or too few with K > 1 would be free of trouble and get compared.
+    easy = strategies.parameters(
+        link, max_components=2, max_features=3, near_parallel=False, min_norm=1, max_norm=2
+    )
+    theta = easy | strategies.parameters(link, max_features=3)
+
+    def by(method: str) -> st.SearchStrategy[FitCase]:
+        data = strategies.datasets(link, n=_ROWS[method], theta=theta)
+        return st.builds(FitCase, data, st.just(method), st.none())
+
+    return st.sampled_from(list(_ROWS)).flatmap(by)
 
 
 def _cases_with_change(link: str) -> st.SearchStrategy[FitCase]:

@@ -58,3 +58,8 @@ def test_ids_are_distinct_and_repairs_hold():
         assert claim.source
         if claim.repaired_by:
             assert LEDGER[claim.repaired_by].recorded == "holds"
+
+
+def test_most_of_the_35_claims_have_exact_or_certified_evidence():
+    assert len(LEDGER) == 35
+    assert sum(result_of(name).evidence in ("symbolic", "certified") for name in LEDGER) >= 24

@@ -1,0 +1,36 @@
+"""The estimators' invariants hold, and the search notices a fault."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from binmix import numerics
+from binmix.numerics import Parameters
+from binmix.proofs_check.invariants import INVARIANT_LINKS, INVARIANTS
+from binmix.proofs_check.search import find_counterexample
+
+
+@pytest.mark.parametrize("invariant", INVARIANTS.values(), ids=INVARIANTS)
+def test_invariant(invariant):
+    @settings(max_examples=max(5, 30 // invariant.cost), suppress_health_check=list(HealthCheck))
+    @given(st.sampled_from(INVARIANT_LINKS), st.data())
+    def holds(link, data):
+        invariant.search.test(data.draw(invariant.search.cases(link)), link)
+
+    holds()
+
+
+@pytest.mark.parametrize("name", ["identify-undoes-moments", "moments-rotate", "moments-flip"])
+def test_a_fault_in_the_moments_is_found(name, monkeypatch):
+    right = numerics.population_moments
+
+    def wrong(theta, link):
+        coef = np.array(theta.coef)
+        coef[0, 0] += 1e-3
+        return right(Parameters(theta.weights, coef, theta.intercept), link)
+
+    monkeypatch.setattr(numerics, "population_moments", wrong)
+    assert find_counterexample(
+        INVARIANTS[name].search, ["probit"], examples=50, seed=0
+    ).counterexample
