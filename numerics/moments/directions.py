@@ -135,12 +135,15 @@ def _mixing_error(matrices: Floats) -> Floats:
     """E with matrices[p] ≈ (I + E) D_p (I + E)ᵀ to first order: a 2 × 2 system for each pair."""
     diagonals = np.einsum("pii->pi", matrices)
     gram = diagonals.T @ diagonals
-    norms = gram.diagonal()
-    right = np.einsum("pij,pj->ij", matrices, diagonals)
-    determinant = np.outer(norms, norms) - gram**2
-    solvable = determinant > 1e-14 * np.outer(norms, norms)
-    numerator = norms[:, None] * right - gram * right.T
-    error: Floats = np.divide(numerator, determinant, out=np.zeros_like(gram), where=solvable)
+    norms = np.maximum(gram.diagonal(), 1e-300)
+    # Entry (i, j) is E_ij D_j + E_ji D_i. Gram-Schmidt, unlike normal equations, keeps its digits
+    # when the two diagonals are nearly proportional.
+    across = diagonals[:, None] - diagonals[:, :, None] * (gram / norms[:, None])
+    squares = (across**2).sum(axis=0)
+    along = (matrices * across).sum(axis=0)
+    error: Floats = np.divide(
+        along, squares, out=np.zeros_like(gram), where=squares > 1e-24 * norms
+    )
     return error
 
 

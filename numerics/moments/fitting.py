@@ -54,6 +54,13 @@ def fit_rows(
     """Fit ``"lsmm"`` or ``"glsmm"`` to rows X (n, d) and y of 0 and 1; weights are frequencies."""
     n, d = X.shape
     options = _checked(options, method, n_components, d)
+    if sample_weight is not None:
+        counted, total = int((sample_weight > 0).sum()), float(sample_weight.sum())
+        if 0 < total < 0.99 * counted:
+            # Weights that sum to little, say to 1, must not make every norm look undetermined.
+            scaled = sample_weight * (counted / total)
+            found = fit_rows(X, y, scaled, n_components, kernels, method, options, rng, names)
+            return replace(found, covariance=found.covariance * (counted / total))
     given = known_frame(options, d)
     empirical = options.weight == "empirical"
     if options.log_density is not None:

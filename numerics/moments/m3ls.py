@@ -24,6 +24,9 @@ from .start import neutral_start, start_along
 
 # Enough for a fit that only serves to choose a start or to compute W.
 _ROUGH_TOLERANCE = 1e-6
+# The spectral start now and then leads to a local minimum, which Hansen's test gives away.
+_RETRY_LEVEL = 1e-3
+_RETRY_STARTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,24 @@ class Solution:
 
 
 def m3ls(
+    equations: Equations,
+    n_components: int,
+    kernels: Kernels,
+    options: MomentOptions,
+    rng: np.random.Generator,
+) -> Solution:
+    first = _solve(equations, n_components, kernels, options, rng)
+    test = first.j_test
+    if options.n_random_starts is not None or test is None or test.p_value > _RETRY_LEVEL:
+        return first
+    options = replace(options, spectral_start=False, n_random_starts=_RETRY_STARTS)
+    second = _solve(equations, n_components, kernels, options, rng)
+    # One minimum reached twice differs a little through W; the seed must not decide then.
+    better = second.j_test is not None and second.j_test.statistic < 0.99 * test.statistic
+    return second if better else first
+
+
+def _solve(
     equations: Equations,
     n_components: int,
     kernels: Kernels,
@@ -85,7 +106,7 @@ def _starts(
         tensors = equations.layout.tensors(equations.spectral)
         directions = spectral_directions(tensors, n_components, options.n_random_vectors, rng)
         yield start_along(directions, tensors, kernels, scale)
-    for _ in range(options.n_random_starts):
+    for _ in range(options.n_random_starts or 0):
         directions = unit_rows(rng.standard_normal((n_components, equations.layout.d)))
         yield neutral_start(directions, scale)
 

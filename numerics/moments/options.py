@@ -31,6 +31,7 @@ class MomentOptions:
         control_variates: let GLSMM subtract the noise that the moments of X alone reveal.
         spectral_start: start from InitDir's directions.
         n_random_starts: also start from this many sets of directions drawn on the sphere.
+            By default GLSMM tries a few, and only if Hansen's test rejects its first fit.
         n_random_vectors: slice M3 along this many random vectors, not the canonical basis.
         max_norm, max_intercept, min_weight: the compact set Θ.
         shorten_undetermined: shorten a slope whose norm the moments cannot tell from infinity
@@ -46,7 +47,7 @@ class MomentOptions:
     n_reweightings: int = 1
     control_variates: bool = True
     spectral_start: bool = True
-    n_random_starts: int = 0
+    n_random_starts: int | None = None
     n_random_vectors: int | None = None
     max_norm: float = 50.0
     max_intercept: float = 200.0
@@ -61,7 +62,8 @@ class MomentOptions:
         if self.weight not in ("closed-form", "empirical"):
             raise InputError(f"weight must be 'closed-form' or 'empirical', got {self.weight!r}")
         refuse_bad_count("n_reweightings", self.n_reweightings, 0)
-        refuse_bad_count("n_random_starts", self.n_random_starts, 0)
+        if self.n_random_starts is not None:
+            refuse_bad_count("n_random_starts", self.n_random_starts, 0)
         refuse_bad_count("max_iter", self.max_iter, 1)
         if self.n_random_vectors is not None:
             refuse_bad_count("n_random_vectors", self.n_random_vectors, 2)

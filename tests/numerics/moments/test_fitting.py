@@ -94,7 +94,7 @@ def test_exact_moments_give_the_truth(method, theta):
 @pytest.mark.parametrize("method", METHODS)
 @given(seed=st.integers(0, 1000), spread=st.sampled_from([0, 3, 100]))
 @settings(max_examples=6)
-def test_fits_follow_affine_maps_flips_and_shuffles(method, seed, spread):
+def test_fits_follow_affine_maps_and_shuffles(method, seed, spread):
     rng = np.random.default_rng(seed)
     scales, order = 10 ** rng.uniform(-spread, spread, 3), rng.permutation(len(Y))
     mixing, shift = rng.standard_normal((3, 3)), 100 * rng.standard_normal(3)
@@ -173,6 +173,30 @@ def test_lsmm_errors_in_the_span_equal_those_from_the_full_matrix():
     covariance = fit(*data, method="lsmm").covariance
     assert np.isfinite(covariance).all()
     assert_allclose(covariance, fit(*data, method="lsmm", options=dense).covariance, atol=1e-8)
+
+
+def test_small_weights_change_only_the_standard_errors():
+    whole, light = fit(X, Y), fit(X, Y, weights=np.full(len(Y), 1e-4))
+    assert gap(light.parameters, whole.parameters) < 1e-6
+    assert_allclose(light.standard_errors, 100 * whole.standard_errors, rtol=1e-5)
+
+
+def test_the_default_tries_again_when_j_rejects_a_local_minimum():
+    slopes = [
+        [2.8, -0.8, 1.9, 0.7, -1.3],
+        [1.7, -0.5, -0.6, -1.4, 0.8],
+        [-0.3, 1.4, -1.5, 0.3, -2.3],
+        [0.8, 0.2, 0.3, 0.4, -0.9],
+    ]
+    # The last component is all but blind, which now and then misleads InitDir.
+    theta = Parameters([0.21, 0.35, 0.16, 0.28], slopes, [-2.3, 1.3, 0.2, 1.6])
+    samples = [empirical_moments(*simulate(theta, 100_000, "probit", seed)) for seed in range(12)]
+
+    def rejections(options):
+        fits = [from_moments(moments, 4, options=options, link="probit") for moments in samples]
+        return sum(estimate.j_test.p_value < 1e-3 for estimate in fits)
+
+    assert rejections(MomentOptions(n_random_starts=0)) > rejections(None) == 0
 
 
 def test_control_variates_lower_the_errors():
