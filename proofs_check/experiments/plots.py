@@ -29,7 +29,12 @@ def error_against_size(errors: pd.DataFrame) -> Figure:
         for method in METHODS:
             own = design[design["estimator"] == method].sort_values("n")
             axes.loglog(own["n"], own["mean_error"], "o-", color=_COLOURS[method], markersize=4)
+            axes.loglog(own["n"], own["median_error"], ":", color=_COLOURS[method])
         axes.loglog(own["n"], own["cramer_rao"], "--", color=_BOUND, linewidth=1)
+        # A few runaway fits can put a mean thousands of times above everything else.
+        bottom, top = 0.7 * own["cramer_rao"].min(), 10 * own["cramer_rao"].max()
+        lowest = design[["mean_error", "median_error"]].min(axis=None)
+        axes.set_ylim(min(bottom, 0.8 * lowest), min(top, axes.get_ylim()[1]))
         axes.set_xticks(
             own["n"], [f"{n / 1000:g}k" if n < 1e6 else f"{n / 1e6:g}M" for n in own["n"]]
         )
@@ -39,7 +44,7 @@ def error_against_size(errors: pd.DataFrame) -> Figure:
         axes.yaxis.set_minor_formatter("")
         axes.grid(alpha=0.25)
     figure.supxlabel("n", fontsize=10)
-    figure.supylabel("mean error of one fit", fontsize=10)
+    figure.supylabel("error of one fit: mean, and median (dotted)", fontsize=10)
     return figure
 
 
@@ -60,7 +65,7 @@ def box_plots(runs: pd.DataFrame, link: str) -> Figure:
                 patch_artist=True,
                 showcaps=False,
                 boxprops={"facecolor": _COLOURS[method], "linewidth": 0},
-                medianprops={"color": "white", "linewidth": 0.9},
+                medianprops={"color": _BOUND, "linewidth": 0.6},
                 whiskerprops=line,
                 flierprops={"marker": ".", "markersize": 1.5, "markeredgecolor": line["color"]},
             )
@@ -83,7 +88,7 @@ def histograms(runs: pd.DataFrame, column: str) -> Figure:
         values = {m: _estimates(runs, link, experiment, m)[:, at] for m in METHODS}
         distances = np.abs(np.concatenate([*values.values(), [truth]]) - truth)
         reach = max(4 * deviation, np.quantile(distances, 0.95))
-        edges = truth + np.linspace(-reach, reach, 32)
+        edges = truth + np.linspace(-reach, reach, 24)
         for method, found in values.items():
             counts = np.histogram(np.clip(found, edges[0], edges[-1]), edges)[0]
             density = counts / max(len(found), 1) / np.diff(edges)

@@ -19,8 +19,8 @@ def render_report(reproduction: Reproduction) -> str:
     at_size = runs[runs["n"] == n]
     figures = [
         (
-            "The mean error of one fit against n, beside the Cramér-Rao bound. At small n the "
-            "bound is no floor for the moment methods, which shorten undetermined slopes.",
+            "The error of one fit against n, beside the mean error at the Cramér-Rao bound. A mean "
+            "that leaves its panel is dominated by a few fits whose slopes ran away.",
             plots.error_against_size(reproduction.errors),
         ),
         *(

@@ -61,8 +61,9 @@ def detail_sections(reproduction: Reproduction) -> list[Section]:
         Section(
             "Spectral and random starts",
             [
-                "GLSMM starts from the spectral directions, GLSMM1 and GLSMM3 from one and three "
-                "random sets of directions. Errors of the average, untrimmed, at n = 100,000."
+                "GLSMM starts from the spectral directions (and tries random ones only if Hansen's "
+                "test rejects at 0.1%), GLSMM1 and GLSMM3 from one and three random sets of "
+                "directions. Errors of the average, untrimmed, at n = 100,000."
             ],
             list(_start_tables(reproduction)),
         ),
@@ -223,6 +224,6 @@ def _figure(value: float) -> str:
 
 
 def _plain(value: float) -> str:
-    if math.isnan(value):
-        return "failed"
+    if not value < 1000:
+        return _figure(value)
     return f"{value:.3f}" if value < 1 else f"{value:.2f}" if value < 10 else f"{value:.1f}"
