@@ -73,6 +73,12 @@ def test_tails_are_accounted_for_when_the_integral_is_cut_short(monkeypatch):
             assert ball.contains(exact_probit(order, norms.mid(), 1))
 
 
+@pytest.mark.parametrize("link", ["logit", "cauchit", "(1 + z/sqrt(1 + z**2))/2"])
+def test_a_link_that_is_nearly_a_step_is_resolved(link):
+    scaled = balls.smoothed_derivative_ball(link, 3, 10**6, 1) * 10**18
+    assert abs(scaled + 1 / (2 * arb.pi()).sqrt()) < 1e-5
+
+
 def test_more_bits_resolve_a_far_tail():
     assert balls.sign(balls.smoothed_derivative_ball("probit", 2, 1, 25)) is None
     assert balls.sign(balls.smoothed_derivative_ball("probit", 2, 1, 25, bits=256)) == -1

@@ -1,4 +1,4 @@
-"""Enclosures of G_j(λ, b) = E g^(j)(λZ + b), for any link with 0 ≤ g ≤ 1.
+"""Enclosures of G_j(λ, b) = E g^(j)(λZ + b), for any link g that rises from 0 to 1.
 
 Stein's identity, G_j = λ^-j E[He_j(Z) g(λZ + b)], leaves no derivative on g. So the tails of the
 integral, and every Taylor remainder in (λ, b), are bounded without knowing more about the link.
@@ -13,12 +13,13 @@ from flint import acb, acb_poly, arb, ctx
 from ..links import Link, resolve_link
 from ..symbols import z as link_argument
 from ..taylor import derivative_balls
-from .arithmetic import Real, ball_function, interval, precision, to_ball
+from .arithmetic import BallFunction, Real, ball_function, interval, precision, to_ball
 from .cells import Cell
 
 _GUARD_BITS = 24
 _MAX_TAYLOR_DEGREE = 12
 _RANGE_PIECES = 16
+_WIDE = 2.0**-8
 
 
 def smoothed_derivative_ball(
@@ -94,13 +95,14 @@ def _quadrature(link: Link, order: int, norm: arb, intercept: arb, bits: int) ->
     growth = math.ceil(math.log2(math.factorial(order)))
     link_function = ball_function(link.expression, (link_argument,))
     with precision(goal + growth + _GUARD_BITS):
-        hermite, unit_interval = _hermite(order), interval(0, 1)
+        hermite = _hermite(order)
         slope, shift = acb(norm), acb(intercept)
 
         def integrand(z: acb, analytic: bool) -> acb:
-            value = link_function([slope * z + shift], analytic)
-            if not analytic and not value.is_finite() and z.imag.is_zero():
-                value = acb(unit_interval)
+            argument = slope * z + shift
+            value = link_function([argument], analytic)
+            if not analytic and z.imag.is_zero() and not value.rad() < _WIDE:
+                value = acb(_increasing_range(link_function, argument.real))
             return value * hermite(z) * (z * z / -2).exp()
 
         reach = _reach(order, goal)
@@ -108,6 +110,12 @@ def _quadrature(link: Link, order: int, norm: arb, intercept: arb, bits: int) ->
         body = acb.integral(integrand, -reach, reach, abs_tol=tolerance, rel_tol=tolerance)
         total = body.real / (2 * arb.pi()).sqrt() + arb(0, 2 * _tail(order, reach))
         return total / norm**order
+
+
+def _increasing_range(link_function: BallFunction, points: arb) -> arb:
+    """g on a wide ball, from its ends: the formula may be unbounded there although g is flat."""
+    ends = [link_function([acb(end)], False).real for end in (points.lower(), points.upper())]
+    return interval(*(end if end.is_finite() else limit for limit, end in enumerate(ends)))
 
 
 def _local_range(link: Link, order: int, greatest_norm: arb, intercept: arb, bits: int) -> arb:
