@@ -11,6 +11,7 @@ from ....theory.symbols import G, g, intercept, norm, z
 from ....theory.tilted import normal_density
 from ...record import Context, Step, claim
 from ...steps import confirm, identity
+from ..identifiability.hypotheses import link_steps
 from .link_shape import (
     H5_QUANTITY,
     enclose_formula,
@@ -47,6 +48,7 @@ def h5_automatic(context: Context) -> Iterator[Step]:
         G(1) ** 2 * (tilted_mean(z * slope) - tilted_mean(z) * tilted_mean(slope)),
     )
     for link in context.links:
+        yield from link_steps(link)
         yield _sign_for(link)
     if "probit" in context.links:
         scale = sp.sqrt(1 + norm**2)

@@ -14,6 +14,7 @@ from ....theory.tensors import distinct_entries, mixture_symbols, moment_jacobia
 from ....theory.tilted import normal_density
 from ...record import Context, Step, claim
 from ...steps import confirm, identity
+from ..identifiability.hypotheses import link_steps
 from .link_shape import is_positive_everywhere, log_density_slope, lowest_terms, sampled_enclosures
 from .logit_box import logit_box_steps
 from .searches import DETERMINANT_IS_NEGATIVE
@@ -46,6 +47,7 @@ def v_invertible_repaired(context: Context) -> Iterator[Step]:
     yield from _reduction_to_components()
     yield from _null_vector_as_a_function()
     for link in context.links:
+        yield from link_steps(link)
         yield _never_zero(link)
     if "probit" in context.links:
         scale = sp.sqrt(1 + norm**2)

@@ -8,7 +8,7 @@ others, and there the law shows that component alone. Arb serves only as fast lo
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from flint import acb_mat, arb, arb_mat
@@ -51,8 +51,7 @@ class Component:
 
 
 def as_point(values: Floats) -> Point:
-    point: Point = np.array([arb(float(value)) for value in values])
-    return point
+    return cast(Point, np.array([arb(float(value)) for value in values]))
 
 
 def find_ridges(law: Law, dim: int, rng: np.random.Generator) -> list[Ridge]:
