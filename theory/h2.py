@@ -1,7 +1,7 @@
 """The paper's hypothesis H2 on a link, condition by condition.
 
 A condition is *proved* by a cheap symbolic argument or else *sampled* in ball arithmetic. SymPy's
-``simplify`` and ``limit`` are not used, as neither is sure to return.
+``simplify``, ``limit`` and sign queries are not used, as none is sure to return.
 """
 
 import math
@@ -14,8 +14,9 @@ import sympy as sp
 from flint import arb
 
 from .exact import expanded_fraction, vanishes
+from .positivity import possible_signs
 from .symbols import z
-from .taylor import derivative_balls, working_precision
+from .taylor import constant_ball, derivative_balls, working_precision
 
 STATEMENTS = {
     "smooth": "g is real and has four continuous derivatives",
@@ -60,10 +61,10 @@ def check_h2(link: sp.Expr) -> tuple[Condition, ...]:
     )
     bounded = symmetric.evidence == "proved" and _tends_to_one(link)
     limits = _condition("limits", bounded, lambda: _wrong_limit(link))
-    concave = analytic and _is_concave_on_the_right(link)
+    concave = analytic and symmetric.holds and limits.holds and _is_concave_on_the_right(link)
     unimodal = _condition("unimodal", concave, lambda: _wrong_sign(link, 2, -1, _POINTS))
     # An even g' that falls strictly on [0, ∞) and integrates to 1 is positive.
-    rising = (concave and bounded) or (analytic and bool(link.diff(z).is_positive))
+    rising = (concave and bounded) or (analytic and possible_signs(link.diff(z)) == {1})
     increasing = _condition("increasing", rising, lambda: _wrong_sign(link, 1, 1, _both_sides()))
     return smooth, increasing, limits, symmetric, unimodal
 
@@ -89,7 +90,7 @@ def _critical_parts(link: sp.Expr) -> Iterator[tuple[sp.Expr, bool]]:
 
 def _is_analytic(link: sp.Expr) -> bool:
     return all(
-        part.is_positive or (may_be_negative and part.is_negative)
+        possible_signs(part) <= ({-1, 1} if may_be_negative else {1})
         for part, may_be_negative in _critical_parts(link)
     )
 
@@ -148,31 +149,35 @@ def _wrong_limit(link: sp.Expr) -> str | None:
 
 
 def _is_concave_on_the_right(link: sp.Expr) -> bool:
-    """Is g'' < 0 for z > 0? With z, or else exp(z) - 1, as a positive unknown, term by term."""
+    """Is g'' < 0 for z > 0? Tried term by term, then as a whole."""
     if sp.count_ops(link) > _MAX_OPERATIONS:
         return False
+    terms = [term.diff(z).diff(z) for term in sp.Add.make_args(link) if term.has(z)]
+    if terms and all(map(_is_negative_on_the_right, terms)):
+        return True
+    return len(terms) > 1 and _is_negative_on_the_right(sp.Add(*terms))
+
+
+def _is_negative_on_the_right(expression: sp.Expr) -> bool:
+    """With z, or else exp(cz) - 1, as a positive unknown."""
     positive = sp.Dummy(positive=True)
-
-    def is_negative(term: sp.Expr) -> bool:
-        # 1 - tanh² has a sign that SymPy can see once it is written with cosh.
-        sech = {part**2: 1 - sp.cosh(part.args[0]) ** -2 for part in term.atoms(sp.tanh)}
-        term = term.xreplace(sech)
-        rates = [f.args[0].diff(z) for f in term.atoms(sp.exp, sp.sinh, sp.cosh)]
-        forms = [term.subs(z, positive)]
-        if rates and all(rate.is_number for rate in rates):
-            slowest = min(abs(rate) for rate in rates)
-            if all(abs(rate) / slowest <= 8 for rate in rates):
-                in_exp = term.rewrite([sp.sinh, sp.cosh], sp.exp)
-                forms.append(in_exp.subs(z, sp.log(1 + positive) / slowest))
-        for form in forms:
-            fraction = expanded_fraction(form)
-            if form.is_negative or (fraction and (fraction[0] / fraction[1]).is_negative):
-                return True
-        return False
-
-    terms = [term for term in sp.Add.make_args(link) if term.has(z)]
-    termwise = bool(terms) and all(is_negative(term.diff(z).diff(z)) for term in terms)
-    return termwise or (len(terms) > 1 and is_negative(link.diff(z).diff(z)))
+    sech = {part**2: 1 - sp.cosh(part.args[0]) ** -2 for part in expression.atoms(sp.tanh)}
+    expression = expression.xreplace(sech)
+    forms = [expression.xreplace({z: positive})]
+    rates = [f.args[0] / z for f in expression.atoms(sp.exp, sp.sinh, sp.cosh) if f.has(z)]
+    if rates and all(rate.is_number and possible_signs(rate) in ({1}, {-1}) for rate in rates):
+        slowest = min(rates, key=lambda rate: abs(constant_ball(rate, 32).mid()))
+        (sign,) = possible_signs(slowest)
+        if all(rate / slowest in range(-8, 9) for rate in rates):
+            in_exp = expression.rewrite([sp.sinh, sp.cosh], sp.exp)
+            forms.append(in_exp.xreplace({z: sign * sp.log(1 + positive) / slowest}))
+    for form in forms:
+        if possible_signs(form) == {-1}:
+            return True
+        fraction = expanded_fraction(form)
+        if fraction and possible_signs(fraction[0] / fraction[1]) == {-1}:
+            return True
+    return False
 
 
 def _wrong_sign(link: sp.Expr, order: int, sign: int, points: list[float]) -> str | None:

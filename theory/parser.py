@@ -1,6 +1,7 @@
 """Text to SymPy by a walk over Python's syntax tree. Nothing in the text is ever run."""
 
 import ast
+import math
 import operator
 import warnings
 from collections.abc import Callable
@@ -83,7 +84,7 @@ class _Builder:
         value = self._convert(node, depth + 1, functions)
         _check_size(value)
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or (
-            value.is_number and value.is_real is False
+            value.is_number and not value.evalf(5).is_real
         ):
             raise ExpressionError(f"{self._text(node)!r} is not a finite real number")
         return value
@@ -158,14 +159,14 @@ def _check_argument(name: str, argument: sp.Expr) -> None:
 
 def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
     limit = MAX_NUMBER_BITS if base.is_Rational else MAX_EXPONENT
-    size = abs(exponent.evalf(5))
+    size = max([abs(exponent.evalf(5)), *map(abs, exponent.atoms(sp.Rational))])
     if size > limit or size * _bits(base) > 2 * MAX_NUMBER_BITS:
         raise ExpressionError("a power is too large")
     if exponent.is_Integer:
         return
     # SymPy factors what stands under a root, and raises the factors to powers up to its degree.
     radicand = _bits(base.as_independent(z, as_Add=False)[0])
-    degree = exponent.q if exponent.is_Rational else 1
+    degree = math.prod(part.q for part in exponent.atoms(sp.Rational))
     if radicand > MAX_RADICAND_BITS or (radicand > 1 and degree > MAX_NUMBER_BITS):
         raise ExpressionError("a root has too many digits under it, or too high a degree")
 

@@ -155,7 +155,7 @@ def _series_in_norm(
     """
     width, shift = constant_ball(norm, bits + 32), constant_ball(intercept, bits + 32)
     derivatives = accurate_derivatives(link.expression, intercept, orders, bits, terms - 1)
-    values = [
+    values: list[arb] = [
         sum(
             derivative * (width**2 / 2) ** m / math.factorial(m)
             for m, derivative in enumerate(derivatives[order::2])

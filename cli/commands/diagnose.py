@@ -114,9 +114,7 @@ def _errors(found: "Diagnosis") -> list["RenderableType"]:
         for label, field in (("ω{}", "weights"), ("β{}, largest", "coef"), ("b{}", "intercept")):
             cells = (_number(getattr(m, field)[k].max() if m else None) for m in methods)
             table.add_row(label.format(k + 1), *cells)
-    needed = (
-        f"{m.rows_needed:,}" if m and m.rows_needed < 10**10 else _number(m and m.rows_needed)
-        for m in methods
-    )
+    counts = (m.rows_needed if m else None for m in methods)
+    needed = (f"{n:,}" if n and n < 10**10 else _number(n) for n in counts)
     table.add_row(f"n for errors ≤ {found.precision:g}", *needed)
     return [table, "CV: with control variates, the default of --method glsmm. A dash: singular."]

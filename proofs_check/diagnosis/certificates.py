@@ -16,7 +16,7 @@ from ...theory.taylor import constant_ball
 from ...theory.tensors import Scalar
 
 PRECISIONS = (64, 256, 1024)
-_MAX_TERM_PRODUCTS = 20_000_000
+_MAX_WORD_PRODUCTS = 20_000_000
 _MAX_FACTOR_TERMS = 2000
 
 Convert = Callable[[sp.Expr], Scalar]
@@ -71,14 +71,18 @@ class Certifier:
                 found, rest_is_zero = _eliminate(balls)
             if rest_is_zero:
                 return Rank(found, True)
-            if len(found) > len(pivots) or bits == PRECISIONS[0]:
-                pivots = found
-                if _complement_vanishes(build, pivots):
-                    return Rank(pivots, True)
+            pivots = max(pivots, found, key=len)
+            # A second precision is cheaper than the algebra, and most often finds the last pivots.
+            if bits == PRECISIONS[1] and _complement_vanishes(build, pivots):
+                return Rank(pivots, True)
         return Rank(pivots, False)
 
     def _ball(self, value: sp.Expr, bits: int) -> arb:
         if unknown := self._unknowns.get(value):
+            if bits > PRECISIONS[0]:
+                rough = self.ball(value, PRECISIONS[0])
+                if not rough.rad() * max(float(unknown.norm), 1) ** unknown.order < 1e-15:
+                    return rough  # the integrator gave up, and more bits would only take longer
             point = unknown.norm, unknown.intercept
             return smoothed_derivative_ball(self.link, unknown.order, *point, bits=bits)
         parts = {symbol: self.ball(symbol, bits) for symbol in value.free_symbols}
@@ -95,7 +99,7 @@ class Certifier:
 def _eliminate(matrix: list[list[arb]]) -> tuple[list[tuple[int, int]], bool]:
     """Gaussian elimination on balls: its pivots, and whether what remains is exactly zero."""
     rows = {index: dict(enumerate(row)) for index, row in enumerate(matrix)}
-    pivots = []
+    pivots: list[tuple[int, int]] = []
     while True:
         candidates = (
             (abs(value).lower(), index, column)
@@ -144,11 +148,12 @@ def _complement_vanishes(build: Build, pivots: Sequence[tuple[int, int]]) -> boo
     for index, column in pivots:
         pivot_row = rows.pop(index)
         pivot = pivot_row.pop(column)
+        words = 1 + max(c.height_bits() for c in pivot.coeffs()) // 64
         for row in rows.values():
             factor = row.pop(column)
             for key, value in row.items():
-                work += 1 + len(pivot) * len(value) + len(factor) * len(pivot_row[key])
-                if work > _MAX_TERM_PRODUCTS:
+                work += words * (1 + len(pivot) * len(value) + len(factor) * len(pivot_row[key]))
+                if work > _MAX_WORD_PRODUCTS:
                     return False
                 row[key] = (pivot * value - factor * pivot_row[key]) / previous
         previous = pivot

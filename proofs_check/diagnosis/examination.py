@@ -29,7 +29,7 @@ from .span import Span
 METHODS = ("lsmm", "glsmm", "glsmm_control_variates", "ml")
 MAX_COMPONENTS = 10
 MAX_PARAMETERS = 1000
-NORM_RANGE = (1e-30, 1e30)
+NORM_RANGE = (1e-30, 1e8)
 _NEARLY_BLIND = 0.01
 
 

@@ -21,10 +21,12 @@ from .span import Span, free_to_all
 
 TOLERANCE = 1e-3
 _SCRAMBLINGS = 8
-_FIRST_POINTS = 2**9
-_MAX_POINTS = 2**15
-_SLAB_WIDTH = 2.0
+_FIRST_POINTS = 2**8
+_MAX_POINTS = 100_000
+_SLAB_WIDTHS = (0.7, 2.5)
 _SINGULAR = 1e-12
+_LEAST_INFORMATION = 1e-90
+"""The likelihood's sums floor each membership at e^-150, so much less than this is not real."""
 
 
 class Information(NamedTuple):
@@ -59,7 +61,7 @@ def integrate_information(theta: Parameters, link: str) -> Information:
     span, kernels = Span.of(theta), load_kernels(link)
     rank = span.basis.shape[1]
     inside = Parameters(theta.weights, span.theta.coef[:, :rank], theta.intercept)
-    slabs = _slabs(inside, _SLAB_WIDTH * link_scale(kernels))
+    slabs = _slabs(inside, link_scale(kernels))
     engines = [qmc.Sobol(rank, seed=seed) for seed in range(_SCRAMBLINGS)]
     sums, count = np.zeros(1), 0
     while True:
@@ -72,7 +74,7 @@ def integrate_information(theta: Parameters, link: str) -> Information:
         root = _inverse_root(mean)
         spread = np.abs(np.linalg.eigvalsh(root.T @ (estimates - mean) @ root)).max(1, initial=0)
         error = float(np.sqrt(np.mean(spread**2) / (_SCRAMBLINGS - 1)))
-        if error <= TOLERANCE or count >= _MAX_POINTS:
+        if error <= TOLERANCE or count * len(slabs) >= _MAX_POINTS:
             return Information(span, mean, error)
 
 
@@ -93,15 +95,16 @@ class _Slab(NamedTuple):
         return np.asarray(ratio - np.log(self.deviation))
 
 
-def _slabs(theta: Parameters, width: float) -> list[_Slab]:
+def _slabs(theta: Parameters, link_width: float) -> list[_Slab]:
     """The law of X, and for each component that law given a noisy predictor of zero."""
     identity = np.eye(theta.n_features)
     slabs = [_Slab(identity, 0.0, 1.0)]
     for slope, intercept in zip(theta.coef, theta.intercept, strict=True):
         axes = np.linalg.qr(np.column_stack([slope, identity]))[0]
         length = float(slope @ axes[:, 0])
-        spread = float(np.hypot(length, width))
-        slabs.append(_Slab(axes, -length / spread * intercept / spread, width / spread))
+        for width in link_width * np.array(_SLAB_WIDTHS):
+            spread = float(np.hypot(length, width))
+            slabs.append(_Slab(axes, -length / spread * intercept / spread, width / spread))
     return slabs
 
 
@@ -138,7 +141,7 @@ def _in_free_layout(outer: Floats, span: Span) -> Floats:
 
 def _inverse_root(matrix: Floats) -> Floats:
     """R with RᵀAR = I, and one column for each direction in which A is not singular."""
-    scale = np.sqrt(np.maximum(matrix.diagonal(), 1e-280))
+    scale = np.sqrt(np.maximum(matrix.diagonal(), _LEAST_INFORMATION))
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
     seen = values > _SINGULAR * max(values[-1], 1.0)
     return np.asarray(vectors[:, seen] / np.sqrt(values[seen]) / scale[:, None])
