@@ -198,7 +198,9 @@ def _print_search_table(searches: Sequence[SearchResult]) -> None:
     def row(result: SearchResult) -> list[str]:
         search = result.search
         finding = "crashed" if search.error else "found" if search.counterexample else "none"
-        remark = "FAILED" if result.failed else "as expected" if search.counterexample else ""
+        remark = "FAILED" if result.failed else ""
+        if result.verdict == "refuted" and not result.failed:
+            remark = "as expected" if search.counterexample else "but the claim has a witness"
         return [result.id, finding, str(search.tried), remark]
 
     _print_table(["search", "finding", "cases", ""], [row(search) for search in searches])

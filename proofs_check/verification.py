@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .claims import ledger
 from .invariants import INVARIANT_LINKS, INVARIANTS, Invariant
-from .record import Claim, Property, Result
+from .record import Claim, Property, Result, Verdict
 from .runner import run_claim
 from .search import Search, find_counterexample
 from .steps import confirm
@@ -38,16 +38,16 @@ class Selection:
 
 @dataclass(frozen=True)
 class SearchResult:
-    """``must_hold`` is false for a claim not proved, where a counterexample is no surprise."""
+    """A counterexample is a failure only if the steps gave "holds", as is taken of an invariant."""
 
     id: str
     statement: str
     search: Search
-    must_hold: bool
+    verdict: Verdict
 
     @property
     def failed(self) -> bool:
-        return bool(self.search.error or (self.must_hold and self.search.counterexample))
+        return bool(self.search.error or (self.verdict == "holds" and self.search.counterexample))
 
 
 @dataclass(frozen=True)
@@ -110,16 +110,14 @@ def verify(
         if claim.search and (options.examples or options.replay is not None):
             progress(f"{claim.id}: searching", done, total)
             found = search(claim.search, result.links, examples)
-            searches.append(
-                SearchResult(claim.id, claim.statement, found, result.verdict == "holds")
-            )
+            searches.append(SearchResult(claim.id, claim.statement, found, result.verdict))
             result = _in_the_light_of(result, found)
         results.append(result)
     links = INVARIANT_LINKS if options.link is None else (options.link,)
     for done, invariant in enumerate(selection.invariants, len(selection.claims)):
         progress(f"{invariant.id}: searching", done, total)
         found = search(invariant.search, links, -(-examples // invariant.cost))
-        searches.append(SearchResult(invariant.id, invariant.statement, found, must_hold=True))
+        searches.append(SearchResult(invariant.id, invariant.statement, found, "holds"))
     return Verification(results, searches)
 
 

@@ -1,7 +1,8 @@
 """``binmix verify``."""
 
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -65,13 +66,12 @@ def command(
         raise ValueError("--list checks nothing, so it cannot be combined with --json or --html")
     if html is not None:
         _check_report_path(html)
-    # Whatever a user's claim prints must stay out of the JSON.
-    with redirect_stdout(sys.stderr):
+    with _tidily():
         selection = verification.select(targets or [], options)
     if list_only:
         verdicts.print_list(selection)
         return
-    with redirect_stdout(sys.stderr), progress() as report:
+    with _tidily(), progress() as report:
         outcome = verification.verify(selection, options, report)
     if html is not None:
         from ...numerics.files import write_text
@@ -85,6 +85,21 @@ def command(
         verdicts.print_verification(outcome, selection, options, in_full=bool(targets))
     if outcome.failed:
         raise typer.Exit(CHECK_FAILED)
+
+
+@contextmanager
+def _tidily() -> Iterator[None]:
+    """Keep what a claim prints out of the results, and Hypothesis's cache out of the folder."""
+    from tempfile import TemporaryDirectory
+
+    from hypothesis.configuration import set_hypothesis_home_dir
+
+    with TemporaryDirectory() as cache, redirect_stdout(sys.stderr):
+        set_hypothesis_home_dir(cache)
+        try:
+            yield
+        finally:
+            set_hypothesis_home_dir(None)
 
 
 def _check_report_path(path: Path) -> None:
