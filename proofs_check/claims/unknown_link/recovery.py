@@ -51,7 +51,7 @@ class Component:
 
 
 def as_point(values: Floats) -> Point:
-    return cast(Point, np.array([arb(float(value)) for value in values]))
+    return np.array([arb(float(value)) for value in values])
 
 
 def find_ridges(law: Law, dim: int, rng: np.random.Generator) -> list[Ridge]:
@@ -59,7 +59,7 @@ def find_ridges(law: Law, dim: int, rng: np.random.Generator) -> list[Ridge]:
     start, quarter = (as_point(rng.standard_normal(dim)) * _FAR for _ in range(2))
 
     def on_circle(turn: arb) -> Point:
-        return start * turn.cos_pi().mid() + quarter * turn.sin_pi().mid()
+        return cast(Point, start * turn.cos_pi().mid() + quarter * turn.sin_pi().mid())
 
     def crossings(low: arb, high: arb, at_low: arb, at_high: arb) -> Iterator[Point]:
         jump = abs(at_high - at_low)
