@@ -8,8 +8,8 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Seed, generator_from
-from ..errors import InputError
 from .layout import transformed
+from .limits import refuse_bad_count, refuse_unusable_size
 from .record import Moments
 from .standardised import standardise
 
@@ -150,17 +150,3 @@ def _mixing_error(matrices: Floats) -> Floats:
 def unit_rows(rows: NDArray[np.floating[Any]]) -> Floats:
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return np.asarray(rows / np.where(lengths > 0, lengths, 1), dtype=np.float64)
-
-
-def refuse_bad_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
-
-
-def refuse_unusable_size(n_components: int, d: int) -> None:
-    refuse_bad_count("n_components", n_components, 1)
-    if n_components > d:
-        raise InputError(
-            f"moments identify at most as many components as there are covariates, but K = "
-            f"{n_components} exceeds d = {d}; lower n_components or use method='ml'"
-        )

@@ -11,9 +11,9 @@ from ..kernels import Kernels
 from ..parameters import relabelled, stable_order
 from ..results import Estimate
 from ..standardisation import Names, Standardisation, standardisation_of
-from .directions import refuse_unusable_size
 from .equations import Equations, HermiteEquations, feature_products
-from .layout import layout_of, refuse_unusable_dimension
+from .layout import layout_of
+from .limits import refuse_unusable_dimension, refuse_unusable_size
 from .m3ls import m3ls
 from .options import MomentOptions, known_frame
 from .power_sums import PowerSums, power_sums

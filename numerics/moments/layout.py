@@ -7,10 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..errors import InputError
-
-MAX_FEATURES = 64
-"""The third moments take d³ numbers, and d³ operations a row."""
+from .limits import refuse_unusable_dimension
 
 
 class Layout:
@@ -45,16 +42,6 @@ class Layout:
 def layout_of(d: int) -> Layout:
     refuse_unusable_dimension(d)
     return Layout(d)
-
-
-def refuse_unusable_dimension(d: int) -> None:
-    if d < 1:
-        raise InputError("moments need at least one covariate")
-    if d > MAX_FEATURES:
-        raise InputError(
-            f"third moments grow as d³ and are limited to {MAX_FEATURES} covariates, "
-            f"but there are {d}; use method='ml'"
-        )
 
 
 def sorted_indices(size: int, order: int) -> Integers:

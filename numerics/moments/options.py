@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError
 from ..standardisation import Standardisation
-from .directions import refuse_bad_count
+from .limits import refuse_bad_count
 
 LogDensity = Callable[[Floats], ArrayLike]
 

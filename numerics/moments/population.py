@@ -2,7 +2,7 @@
 
 from ..kernels import load_kernels
 from ..parameters import Parameters
-from .layout import refuse_unusable_dimension
+from .limits import refuse_unusable_dimension
 from .record import Moments, moments_from
 
 

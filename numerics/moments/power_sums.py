@@ -12,7 +12,8 @@ from ..arrays import Floats, Integers, RowArray
 from ..blocks import sum_blocks
 from ..errors import InputError
 from ..standardisation import Names, refuse_non_finite
-from .layout import positions_in_tensor, refuse_unusable_dimension, sorted_indices, transformed
+from .layout import positions_in_tensor, sorted_indices, transformed
+from .limits import refuse_unusable_dimension
 
 _BLOCK_ENTRIES = 1 << 18
 _ROWS_FOR_ORIGIN = 255

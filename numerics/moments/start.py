@@ -7,8 +7,9 @@ from ..kernels import Kernels
 from ..parameters import Parameters
 from .directions import Tensors, amplitudes, restricted, slope_subspace, spectral_directions
 from .domain import Domain, link_scale
-from .layout import MAX_FEATURES, layout_of
+from .layout import layout_of
 from .least_squares import Objective, minimise
+from .limits import MAX_FEATURES
 from .power_sums import power_sums
 from .record import hermite_total
 

@@ -16,7 +16,7 @@ METHODS = ("lsmm", "glsmm", "ml")
 PAPER_SIZES = (5_000, 10_000, 100_000, 500_000, 1_000_000)
 PAPER_REPLICATIONS = 100
 QUICK_SIZES = PAPER_SIZES[:3]
-QUICK_REPLICATIONS = 12
+QUICK_REPLICATIONS = 10
 REFERENCE_SIZE = 100_000
 """Where the paper compares starts, and where the efficiency target is set."""
 

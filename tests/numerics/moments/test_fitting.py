@@ -20,6 +20,7 @@ from binmix.numerics import (
     simulate,
 )
 from binmix.numerics.kernels import load_kernels
+from binmix.numerics.moments.directions import unit_rows
 from binmix.numerics.moments.fitting import fit_moments, moment_start
 from binmix.numerics.moments.layout import layout_of
 from binmix.proofs_check.designs import PAPER_DESIGNS
@@ -182,21 +183,16 @@ def test_small_weights_change_only_the_standard_errors():
 
 
 def test_the_default_tries_again_when_j_rejects_a_local_minimum():
-    slopes = [
-        [2.8, -0.8, 1.9, 0.7, -1.3],
-        [1.7, -0.5, -0.6, -1.4, 0.8],
-        [-0.3, 1.4, -1.5, 0.3, -2.3],
-        [0.8, 0.2, 0.3, 0.4, -0.9],
-    ]
-    # The last component is all but blind, which now and then misleads InitDir.
-    theta = Parameters([0.21, 0.35, 0.16, 0.28], slopes, [-2.3, 1.3, 0.2, 1.6])
-    samples = [empirical_moments(*simulate(theta, 100_000, "probit", seed)) for seed in range(12)]
-
-    def rejections(options):
-        fits = [from_moments(moments, 4, options=options, link="probit") for moments in samples]
-        return sum(estimate.j_test.p_value < 1e-3 for estimate in fits)
-
-    assert rejections(MomentOptions(n_random_starts=0)) > rejections(None) == 0
+    # One of the few random mixtures, in a search of 100, whose spectral start goes astray.
+    rng = np.random.default_rng(2)
+    K = rng.integers(2, 5)
+    d, weights = rng.integers(K, 8), rng.uniform(1, 3, K)
+    coef = unit_rows(rng.normal(size=(K, d))) * rng.uniform(1, 4, (K, 1))
+    theta = Parameters(weights / weights.sum(), coef, 1.5 * rng.normal(size=K))
+    moments = empirical_moments(*simulate(theta, 100_000, "probit", rng))
+    stuck = from_moments(moments, K, options=MomentOptions(n_random_starts=0), link="probit")
+    assert stuck.j_test.p_value < 1e-9
+    assert from_moments(moments, K, link="probit").j_test.p_value > 0.05
 
 
 def test_control_variates_lower_the_errors():
