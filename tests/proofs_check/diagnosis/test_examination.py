@@ -159,6 +159,19 @@ def test_errors_from_the_span_equal_theorem_3_in_all_dimensions():
     assert found.condition_number == pytest.approx(np.linalg.cond(v), rel=1e-8)
 
 
+def test_control_variates_leave_the_noise_that_x_cannot_explain():
+    x = np.linspace(-12, 12, 481)
+    mass, chance = np.exp(-(x**2) / 2) / np.exp(-(x**2) / 2).sum(), 1 / (1 + np.exp(-2 * x - 1))
+    scores = np.array([x, x**2 - 1, x**3 - 3 * x])
+    cross, mean = (scores * mass * chance) @ scores.T, scores @ (mass * chance)
+    explained = cross @ np.linalg.solve((scores * mass) @ scores.T, cross)
+    jacobian = (scores * mass * chance * (1 - chance)) @ np.column_stack([x, np.ones_like(x)])
+    information = jacobian.T @ np.linalg.solve(cross - np.outer(mean, mean) - explained, jacobian)
+    errors = diagnose(mixture([1], [[2]], [1])).standard_errors["glsmm_control_variates"]
+    expected = np.sqrt(np.linalg.inv(information).diagonal())
+    np.testing.assert_allclose([errors.coef[0, 0], errors.intercept[0]], expected, rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("theta", "cause"),
     [
