@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.stats import median_abs_deviation
 
 from ...numerics.arrays import Floats
 from ...numerics.errors import InputError
@@ -44,7 +45,8 @@ def summarise_runs(
 def block_errors(runs: pd.DataFrame, theta: Parameters, trim: float) -> list[Record]:
     """The paper's cells: the trimmed average's error in the weights, each slope, the intercepts.
 
-    ``noise`` sums the Monte Carlo standard errors of that block's averages.
+    ``noise`` sums the Monte Carlo standard errors of that block's averages. They come from the
+    median absolute deviation, so that runaway fits cannot excuse themselves as noise.
     """
     estimates = runs.reindex(columns=parameter_columns(theta)).dropna().to_numpy()
     by_size = estimates[np.argsort(np.abs(estimates).sum(axis=1), kind="stable")]
@@ -53,7 +55,7 @@ def block_errors(runs: pd.DataFrame, theta: Parameters, trim: float) -> list[Rec
     if len(kept):
         errors = np.abs(kept.mean(axis=0) - theta.to_vector())
     if len(kept) > 1:
-        noise = kept.std(axis=0, ddof=1) / math.sqrt(len(kept))
+        noise = median_abs_deviation(kept, scale="normal") / math.sqrt(len(kept))
     errors_by_block, noise_by_block = (_blocks(v, theta.n_components) for v in (errors, noise))
     return [
         {"block": block, "ours": error, "noise": noise_by_block[block]}

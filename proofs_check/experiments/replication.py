@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn.base import clone
+from threadpoolctl import threadpool_limits
 
 from ...numerics.arrays import Floats, Integers
-from ...numerics.blocks import single_threaded_blas
 from ...numerics.errors import BinmixWarning, InputError
 from ...numerics.estimator import BinaryMixture
 from ...numerics.kernels import load_kernels
@@ -41,7 +41,7 @@ class Replication:
     def run(self) -> list[Record]:
         data_seed, fit_seed = np.random.SeedSequence(self.entropy).spawn(2)
         # One thread, so that neither rounding nor timing depends on the number of workers.
-        with single_threaded_blas():
+        with threadpool_limits(1):
             X, y = simulate(self.theta, self.n, self.link, data_seed)
             X.flags.writeable = y.flags.writeable = False
             rows = Observations(X, y.astype(bool))

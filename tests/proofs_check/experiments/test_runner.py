@@ -6,6 +6,7 @@ from pandas.testing import assert_frame_equal
 
 from binmix.numerics import BinaryMixture, InputError, MomentOptions, Parameters
 from binmix.proofs_check import run_experiment, summarise_runs
+from binmix.proofs_check.experiments.measures import block_errors
 
 THETA = Parameters([0.3, 0.7], [[1, -2], [2, 1]], [-0.2, 0.5])
 SMALL = {"sizes": [2000, 4000], "estimators": ["glsmm"], "replications": 2}
@@ -140,3 +141,5 @@ def test_the_papers_measure_trims_and_averages_while_the_single_fit_error_does_n
     summary = summarise_runs(runs, theta).iloc[0]
     assert summary["error_of_average"] == pytest.approx(0.1)
     assert summary["mean_error"] == pytest.approx((49 * 2.2 + 498 + 302) / 100)
+    runaway = block_errors(runs, theta, trim=0)[1]
+    assert runaway["ours"] > 10 * runaway["noise"]
