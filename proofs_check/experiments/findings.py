@@ -14,8 +14,8 @@ RULE = (
     f"A figure is a match (=) within a factor of {MATCH_FACTOR:g} of the published one, beats it "
     "(+) below that, and misses it above. A miss is marked as noise (~) when our figure is within "
     f"{NOISE_FACTOR:g} robust Monte Carlo standard errors of zero, and is otherwise a plain miss "
-    "(!). Both figures are errors of an average, so two runs of one unbiased estimator often differ by "
-    "that factor."
+    "(!). Both figures are errors of an average, so two runs of one unbiased estimator often "
+    "differ by that factor."
 )
 
 
