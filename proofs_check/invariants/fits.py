@@ -75,10 +75,14 @@ def _require_same_fit(
 ) -> None:
     model = _fit(case, *rows)
     assume(not model.warnings_)
-    again = change_back(_fit(case, *change_rows(*rows)).parameters_)
+    second = _fit(case, *change_rows(*rows))
+    again = change_back(second.parameters_)
     again = relabelled(again, matching_order(again, model.parameters_))
     tolerance = _STANDARD_ERRORS * np.sqrt(model.covariance_.diagonal()) + 1e-9
-    require_close("the fits", again.to_vector(), model.parameters_.to_vector(), tolerance)
+    trouble = f", then a {type(second.warnings_[0]).__name__}" if second.warnings_ else ""
+    values = f"{model.log_likelihood_:.3f} and {second.log_likelihood_:.3f}"
+    fits = f"the fits (log-likelihoods {values}{trouble})"
+    require_close(fits, again.to_vector(), model.parameters_.to_vector(), tolerance)
 
 
 def _fit_follows_affine_maps(case: FitCase, link: str) -> None:
