@@ -10,8 +10,8 @@
 #
 # G_0..G_6: trapezoidal rules, of 121 nodes in z or up to 1344 in u.
 # Tolerance: 1e-13, absolute; domain: 0 <= norm <= 1000, |intercept| <= 50.
-# Measured error against mpmath, by order: 3e-16, 2e-16, 6e-17, 4e-16, 7e-16, 2e-15, 2e-14; the
-# largest at 13 points that include the hardest of a search.
+# Measured error against mpmath, by order: 3e-16, 2e-16, 2e-16, 6e-16, 9e-16, 5e-15, 2e-14; the
+# largest at 17 points that include the hardest of a search.
 # Measured relative error of log g(z), sampled over all finite z: 7e-14.
 # Both include float64 rounding, with correctly rounded elementary functions. They are
 # measurements, not bounds; the self-test checks your own platform.

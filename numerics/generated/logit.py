@@ -10,8 +10,8 @@
 #
 # G_0..G_6: trapezoidal rules, of 73 nodes in z or up to 120 in u.
 # Tolerance: 1e-13, absolute; domain: 0 <= norm <= 1000, |intercept| <= 50.
-# Measured error against mpmath, by order: 2e-16, 9e-17, 3e-17, 6e-17, 3e-17, 6e-17, 6e-17; the
-# largest at 12 points that include the hardest of a search.
+# Measured error against mpmath, by order: 3e-16, 2e-16, 1e-16, 7e-17, 3e-17, 2e-16, 3e-16; the
+# largest at 16 points that include the hardest of a search.
 # Measured relative error of log g(z), sampled over all finite z: 2e-16.
 # Both include float64 rounding, with correctly rounded elementary functions. They are
 # measurements, not bounds; the self-test checks your own platform.

@@ -1,6 +1,7 @@
 """Stand-alone numeric routines for any link, in NumPy, C and R."""
 
 import numbers
+from threading import RLock
 from types import ModuleType
 
 from ..links import BUILT_IN_LINKS, Link, resolve_link
@@ -17,6 +18,9 @@ from .self_test import self_test_cases
 
 DEFAULT_TOLERANCE = 1e-13
 PRINTERS: dict[str, type[Printer]] = {"numpy": NumPyPrinter, "c": CPrinter, "r": RPrinter}
+
+# mpmath raises its context's precision while it works, so two threads must not generate at once.
+_GENERATING = RLock()
 
 
 def generate_code(
@@ -39,10 +43,15 @@ def generate_code(
     size = _unrolled_size(dim, components)
     if not isinstance(tolerance, numbers.Real) or not 0 < tolerance <= 1e-3:
         raise CodegenError(f"the tolerance must be above 0 and at most 0.001, not {tolerance!r}")
-    program = build_program(resolve_link(link), float(tolerance))
-    routines = [*program.routines, *(unrolled_routines(program.routines, *size) if size else ())]
-    printer, cases = PRINTERS[language.lower()](), self_test_cases(program, routines, size)
-    return render(printer, printer.files, routines, banner=program.banner(), cases=cases)
+    with _GENERATING:
+        program = build_program(resolve_link(link), float(tolerance))
+        routines = [
+            *program.routines,
+            *(unrolled_routines(program.routines, *size) if size else ()),
+        ]
+        cases, banner = self_test_cases(program, routines, size), program.banner()
+    printer = PRINTERS[language.lower()]()
+    return render(printer, printer.files, routines, banner=banner, cases=cases)
 
 
 def compile_kernels(expression: str | Link) -> ModuleType:
@@ -60,8 +69,9 @@ def built_in_kernels() -> dict[str, str]:
 
 
 def _numpy_kernels(link: str | Link) -> str:
-    program = build_program(resolve_link(link), DEFAULT_TOLERANCE)
-    return render_numpy(program.routines, program.banner())
+    with _GENERATING:
+        program = build_program(resolve_link(link), DEFAULT_TOLERANCE)
+        return render_numpy(program.routines, program.banner())
 
 
 def _unrolled_size(dim: int | None, components: int | None) -> tuple[int, int] | None:

@@ -17,6 +17,9 @@ from .ir import LARGEST, Let, Note, Routine, Statement, clamp, maximum, minimum,
 from .sharing import horner, shared
 from .tail_form import TailForm, distance
 
+SLOPE_RANGE = 1e100
+"""Up to this |z| the derivatives of log g are relatively accurate; beyond it, finite."""
+
 _PROBES = (2.0**1000, 2.0**200, 2.0**40, 2.0**12, 2.0**8)
 _NODE_COUNTS = (20, 40, 80)
 _FIT_TOLERANCE = 2e-15
@@ -38,9 +41,9 @@ def far_tail_routine(tail: TailForm, start: float) -> Routine:
         raise CodegenError("the link falls too fast for its tail to be evaluated")
     exponent = _leading_exponent(tail, logarithm, reach)
     rest = logarithm - exponent
-    slope = (derivatives_at(rest, reach, 1) or (0, 0))[1] * reach
+    farthest = next((t for t in (_FARTHEST, *_PROBES) if derivatives_at(rest, t, 2)), start)
+    slope = (derivatives_at(rest, farthest, 2) or (0, 0))[1] * farthest
     power = sp.Rational(Fraction(float(slope)).limit_denominator(1000))
-    farthest = _FARTHEST if reach == _PROBES[0] else reach
 
     def remainders(t: Real) -> list[Real]:
         point = float(min(t, farthest))
@@ -93,15 +96,13 @@ def _variables(start: float) -> list[_Variable]:
 def _fit(
     function: Callable[[Real], list[Real]], variable: _Variable, count: int, sizes: Sequence[Real]
 ) -> list[list[Real]] | None:
-    """Coefficients in x ∈ [-1, 1] from Chebyshev interpolation, or None if it has not converged."""
+    """Chebyshev series in x ∈ [-1, 1] by interpolation, or None if one has not converged."""
     angles = [mp.pi * (node + 0.5) / count for node in range(count)]
     cosines = [mp.cos(angle) for angle in angles]
     samples = [function(variable.inverse((1 + x) / 2)) for x in cosines]
-    basis, powers = [[mp.one] * count, cosines], [[1], [0, 1]]
+    basis = [[mp.one] * count, cosines]
     while len(basis) < count:
         basis.append([2 * x * a - b for x, a, b in zip(cosines, basis[-1], basis[-2], strict=True)])
-        pairs = zip([0, *powers[-1]], [*powers[-2], 0, 0], strict=True)
-        powers.append([2 * a - b for a, b in pairs])
     fits = []
     for values, size in zip(zip(*samples, strict=True), sizes, strict=True):
         series = [mp.fdot(values, row) * (2 if k else 1) / count for k, row in enumerate(basis)]
@@ -109,8 +110,7 @@ def _fit(
         degree = max(large, default=0)
         if degree >= count - 3:
             return None
-        terms = range(degree + 1)
-        fits.append([mp.fsum(series[k] * powers[k][n] for k in terms[n:]) for n in terms])
+        fits.append(series[: degree + 1])
     return fits
 
 
@@ -123,14 +123,12 @@ def _routine(
     if any(len(fit) > 1 for fit in fits):
         body += shared([Let(x, 2 * variable.formula - 1)], "x")
     for rest, fit in zip(rests, fits, strict=True):
-        # A coefficient this small is noise from rounding the nodes.
-        coefficients = [sp.Float(float(c) if abs(c) > 1e-25 else 0, 20) for c in fit]
-        body += _polynomial(rest, coefficients, x)
+        body += _polynomial(rest, fit, x)
     (inverse,) = reals("inverse")
     parts = (power * sp.log(distance) + rests[0], -rests[1] * inverse, rests[2] * inverse**2)
-    # An exponent that grows like a logarithm has long had no slope where z² would overflow.
-    slow = not exponent.is_polynomial(z) and _value(exponent, _PROBES[0]) > -1e9
-    capped = minimum(distance, 10**150) if slow else distance
+    # The slope of an exponent that grows more slowly than t is nothing where t³ would overflow.
+    slow = not exponent.is_polynomial(z) and _value(exponent, SLOPE_RANGE) > -1e-15 * SLOPE_RANGE
+    capped = minimum(distance, sp.Rational(SLOPE_RANGE)) if slow else distance
     leading = [
         (-1) ** n * exponent.diff(z, n).xreplace({z: capped if n else distance}) for n in range(3)
     ]
@@ -147,8 +145,34 @@ def _routine(
     return Routine("far_tail", doc, (distance,), results, body, public=False)
 
 
-def _polynomial(target: sp.Symbol, coefficients: list[sp.Expr], x: sp.Symbol) -> list[Statement]:
-    """Horner's rule, a few terms to a statement."""
+def _constant(value: Real) -> sp.Float:
+    """A coefficient below 1e-25 is noise from rounding the nodes."""
+    return sp.Float(float(value) if abs(value) > 1e-25 else 0, 20)
+
+
+def _polynomial(target: sp.Symbol, series: list[Real], x: sp.Symbol) -> list[Statement]:
+    """A Chebyshev series, in powers of x unless they would cancel."""
+    powers = [mp.zero] * len(series)
+    for degree, term in enumerate(series):
+        for (power,), count in sp.chebyshevt_poly(degree, x, polys=True).terms():
+            powers[power] += term * int(count)
+    if mp.fsum(powers, absolute=True) <= 4 * (1 + mp.fsum(series, absolute=True)):
+        return _by_horner(target, list(map(_constant, powers)), x)
+    return _by_clenshaw(target, list(map(_constant, series)), x)
+
+
+def _by_clenshaw(target: sp.Symbol, series: list[sp.Expr], x: sp.Symbol) -> list[Statement]:
+    names = reals("even odd")
+    steps: list[Statement] = []
+    latest = earlier = sp.S.Zero
+    for degree in range(len(series) - 1, 0, -1):
+        steps.append(Let(names[degree % 2], 2 * x * latest - earlier + series[degree]))
+        latest, earlier = names[degree % 2], latest
+    return [*steps, Let(target, x * latest - earlier + series[0])]
+
+
+def _by_horner(target: sp.Symbol, coefficients: list[sp.Expr], x: sp.Symbol) -> list[Statement]:
+    """A few terms to a statement."""
     head, remaining = coefficients[-3:], coefficients[:-3]
     steps: list[Statement] = [Let(target, horner(head, x))]
     while remaining:

@@ -65,6 +65,7 @@ def choose_smoothing(
     width, allowed = float(shape.width), tolerance * error_scales(shape)[:, None]
     points = [(0.0, 0.5 * width), (0.75 * width, -width), (2.0, 1.5), (0.5, -MAX_INTERCEPT)]
     points += [(6.0, MAX_INTERCEPT), (MAX_NORM, -MAX_INTERCEPT)]
+    points += [(0.0, width * shift) for shift in (0.2, 0.8, 1.1, 1.6)]
     if terms := probit_terms(link):
         routine, method = closed_form_routine(terms), "closed form"
         points += [(width * n / 2, -width * b / 4) for n in range(3) for b in range(1, 12, 2)]

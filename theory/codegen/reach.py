@@ -10,7 +10,7 @@ import sympy as sp
 from .emulation import Floats, emulate
 from .errors import CodegenError
 from .exact import Real, derivatives_at, mp, short
-from .far_tail import far_tail_routine
+from .far_tail import SLOPE_RANGE, far_tail_routine
 from .ir import Routine
 from .routines.link import MAX_ORDER, Reach, derivatives_routine, log_terms_routine
 from .tail_form import TailForm
@@ -20,8 +20,6 @@ _PLAIN_TOLERANCES = np.array([[5e-14], [5e-14], [5e-12]])
 _REFUSAL_FACTOR = 20
 _LARGEST = float(np.finfo(np.float64).max)
 _NEGLIGIBLE = 1e-290
-# A derivative so small that a power of z overflows on the way to it is no reason to refuse.
-_FINAL_FLOORS = (_NEGLIGIBLE, 1e-130, 1e-130)
 
 
 class Shape(NamedTuple):
@@ -58,7 +56,8 @@ def measure_reach(tail: TailForm, shape: Shape) -> tuple[Reach, float]:
     reach = Reach(left, right, derivatives, far_tail)
 
     final = log_terms_routine(tail, reach)
-    errors = np.maximum(*(_errors(final, points, exact, side, _FINAL_FLOORS) for side in (-1, 1)))
+    errors = np.maximum(*(_errors(final, points, exact, side) for side in (-1, 1)))
+    errors[1:][np.isfinite(errors[1:]) & (np.array(points) > SLOPE_RANGE)] = 0
     failed = ~(errors <= _REFUSAL_FACTOR * _PLAIN_TOLERANCES).all(axis=0)
     if failed.any():
         raise CodegenError(
@@ -93,7 +92,6 @@ def _errors(
     points: Sequence[float],
     exact: Sequence[dict[int, list[Real]] | None],
     side: int,
-    floors: Sequence[float] = (_NEGLIGIBLE,) * 3,
 ) -> Floats:
     """Relative errors, shape (3, points), beyond what rounding z itself would cause.
 
@@ -109,7 +107,7 @@ def _errors(
         conditioning = max(1, point * abs(slope / value) / 8) if side > 0 and value else 1
         for row, term in enumerate((value, slope, curvature)):
             gap = abs(mp.mpf(float(computed[row, column])) - term)
-            errors[row, column] += float(gap / (sizes[row] * conditioning + floors[row]))
+            errors[row, column] += float(gap / (sizes[row] * conditioning + _NEGLIGIBLE))
     return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
 

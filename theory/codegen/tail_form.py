@@ -11,7 +11,6 @@ from functools import cached_property
 import sympy as sp
 
 from ..symbols import z
-from .errors import CodegenError
 from .exact import derivatives_at
 from .ir import Let, Statement, angle, reals
 from .sharing import shared
@@ -20,7 +19,7 @@ from .sharing import shared
 
 _PROBES = (32, 1024)
 _MAX_FACTORED_OPERATIONS = 600
-_MAX_OPERATIONS = 20_000
+_MAX_WRITTEN_OPERATIONS = 4000
 
 
 class TailForm:
@@ -49,22 +48,24 @@ class TailForm:
         """The derivative of g(-t) in t."""
         while len(self._derivatives) <= order:
             latest = self._derivatives[-1]
-            if sum(sp.count_ops(term) for _, term in latest) > _MAX_OPERATIONS:
-                raise CodegenError(
-                    f"the link is too intricate: its derivative of order "
-                    f"{len(self._derivatives) - 1} already takes over {_MAX_OPERATIONS} operations"
-                )
             self._derivatives.append([(c, _factored(self.differentiate(f))) for c, f in latest])
         terms = (factor * term for factor, term in self._derivatives[order])
         return sp.Add(*terms, 0 if order else self.constant)
 
+    def has_short_derivatives(self, max_order: int) -> bool:
+        """Can they be written out whole? That rounds less than the chain rule step by step."""
+        for order in range(max_order):
+            self.derivative(order)
+            if any(sp.count_ops(f) > _MAX_WRITTEN_OPERATIONS for _, f in self._derivatives[order]):
+                return False
+        return True
+
     def differentiate(self, formula: sp.Expr) -> sp.Expr:
-        formula = formula.replace(angle, _Angle)
-        total = formula.diff(z)
+        total = partial_derivative(formula, z)
         for symbol, exponent in list(self.exponents.items()):
             if formula.has(symbol):
-                total += formula.diff(symbol) * symbol * self.differentiate(exponent)
-        return total.replace(sp.exp, self._exponential).replace(_Angle, angle)
+                total += partial_derivative(formula, symbol) * symbol * self.differentiate(exponent)
+        return total.replace(sp.exp, self._exponential)
 
     def statements(self, results: dict[sp.Symbol, sp.Expr]) -> list[Statement]:
         """Compute formulas in this form's symbols, once ``distance`` holds t."""
@@ -141,6 +142,10 @@ class _Angle(sp.Function):  # type: ignore[misc]
         y, x = sp.Dummy(), sp.Dummy()
         slope = sp.atan2(y, x).diff((y, x)[argindex - 1])
         return slope.xreplace(dict(zip((y, x), self.args, strict=True)))
+
+
+def partial_derivative(formula: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    return formula.replace(angle, _Angle).diff(variable).replace(_Angle, angle)
 
 
 def _asinh_argument(formula: sp.Expr) -> sp.Expr | None:

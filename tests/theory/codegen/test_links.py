@@ -26,8 +26,10 @@ STUDENT_3 = "1/2 + (atan(z/sqrt(3)) + sqrt(3)*z/(z**2 + 3))/pi"
 STEEP_LOGISTIC = "(1 + tanh(5*z/2))/2"
 CUBIC_LOGISTIC = "1/(1 + exp(-z - z**3/30))"
 TWO_SCALES = "(5*(1 + erf(sqrt(5)*z)) + 4*sqrt(10)*(1 + erf(z/sqrt(20))))/(10 + 8*sqrt(10))"
+SINH_ARCSINH = "(1 + tanh(sinh(asinh(z)/2)))/2"  # too nested to write its derivatives out
+SLOW_SERIES = "(2 + 3*tanh(z) - tanh(z)**3)/4"  # cancels early, so its tail needs many terms
 
-# Written by hand, so that they share nothing with the generator's rewriting of a tail.
+# Stated afresh, so that they share nothing with the generator's rewriting of a tail.
 LOWER_TAILS = {
     "logit": lambda t: 1 / (1 + mp.exp(t)),
     "probit": lambda t: mp.ncdf(-t),
@@ -36,12 +38,22 @@ LOWER_TAILS = {
     STUDENT_3: lambda t: (mp.atan2(mp.sqrt(3), t) - mp.sqrt(3) * t / (t * t + 3)) / mp.pi,
     STEEP_LOGISTIC: lambda t: 1 / (1 + mp.exp(5 * t)),
     CUBIC_LOGISTIC: lambda t: 1 / (1 + mp.exp(t + t**3 / 30)),
+    SINH_ARCSINH: lambda t: 1 / (1 + mp.exp(2 * mp.sinh(mp.asinh(t) / 2))),
+    SLOW_SERIES: lambda t: (2 + mp.tanh(t)) / (1 + mp.exp(2 * t)) ** 2,
     TWO_SCALES: lambda t: (
         (5 * mp.ncdf(-mp.sqrt(10) * t) + 4 * mp.sqrt(10) * mp.ncdf(-t / mp.sqrt(10)))
         / (5 + 4 * mp.sqrt(10))
     ),
 }
-CUSTOM = [ALGEBRAIC, STUDENT_3, STEEP_LOGISTIC, CUBIC_LOGISTIC, TWO_SCALES]
+CUSTOM = [
+    ALGEBRAIC,
+    STUDENT_3,
+    STEEP_LOGISTIC,
+    CUBIC_LOGISTIC,
+    TWO_SCALES,
+    SINH_ARCSINH,
+    SLOW_SERIES,
+]
 
 
 def on_grid(low, high):

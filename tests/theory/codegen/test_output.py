@@ -29,7 +29,7 @@ def run_self_test(folder, language, compiler=("gcc", *C_FLAGS)):
         return run(folder, sys.executable, "binmix_selftest.py")
     require(PROGRAMS[language])
     if language == "r":
-        return run(folder.parent, "Rscript", str(folder / "binmix_selftest.R"))
+        return run(folder.parent, "env", "R_ENABLE_JIT=0", "Rscript", folder / "binmix_selftest.R")
     built = run(folder, *compiler, *C_SOURCES)
     assert built.returncode == 0, built.stderr
     return run(folder, "./selftest")

@@ -9,6 +9,7 @@ from .. import ir
 from .base import BracedPrinter, Lines, names
 
 _SAME_NAME = ("exp", "log", "log1p", "sqrt", "sin", "cos", "tanh", "atan", "asinh", "sign")
+_LONG_BODY = 200
 
 
 class RPrinter(BracedPrinter):
@@ -47,9 +48,11 @@ class RPrinter(BracedPrinter):
         self.defined, self.searching = set(routine.inputs), routine.kind == "scalar"
         yield from map(self.comment.format, self.description(routine))
         head = f"{self.name(routine)} <- function({names(routine.inputs)})"
-        yield from self.braced(
-            head, [*self._opening(routine), *self.block(routine.body), _result(routine)]
-        )
+        body = [*self._opening(routine), *self.block(routine.body), _result(routine)]
+        if len(routine.body) > _LONG_BODY:
+            note = "# Quoted, since R's byte compiler can take minutes over so long a function."
+            body = [note, "eval(quote({", *self.indented(body), "}), new.env())"]
+        yield from self.braced(head, body)
 
     def _opening(self, routine: ir.Routine) -> Lines:
         arrays = [value for value in routine.inputs if isinstance(value, ir.Array)]

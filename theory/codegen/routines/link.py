@@ -7,6 +7,7 @@ import sympy as sp
 
 from ...likelihood import component_log_likelihood
 from ...symbols import failures, g, successes, z
+from ..chain_rule import stepwise_derivatives
 from ..ir import (
     LARGEST,
     Call,
@@ -73,15 +74,18 @@ def link_routine(tail: TailForm, reach: Reach) -> Routine:
 
 def derivatives_routine(tail: TailForm, reach: Reach) -> Routine:
     results, (inside,) = numbered("g", MAX_ORDER + 1), reals("inside")
-    body = [_distance(reach.derivatives), Let(side, sign(z))]
-    formulas = {}
-    for order in range(1, MAX_ORDER + 1):
-        formulas[results[order]] = -tail.derivative(order) * (1 if order % 2 else side)
+    body: list[Statement] = [_distance(reach.derivatives), Let(side, sign(z))]
+    if written_out := tail.has_short_derivatives(MAX_ORDER):
+        jet = tuple(tail.derivative(order) for order in range(MAX_ORDER + 1))
+    else:
+        chain, jet = stepwise_derivatives(tail, MAX_ORDER)
+        body += chain
+    formulas = {results[n]: -jet[n] * (1 if n % 2 else side) for n in range(1, MAX_ORDER + 1)}
     if math.isfinite(reach.derivatives):
         body.append(Let(inside, at_most(magnitude(z), distance)))
         formulas = {result: inside * formula for result, formula in formulas.items()}
-    if reach.right >= reach.derivatives == math.inf:
-        steps = tail.statements({tail_mass: tail.derivative(0), **formulas})
+    if written_out and math.isinf(min(reach.right, reach.derivatives)):
+        steps = tail.statements({tail_mass: jet[0], **formulas})
         steps += _reflected(results[0])[1:]
     else:
         steps = [*tail.statements(formulas), Call(results[:1], link_routine(tail, reach), (z,))]
