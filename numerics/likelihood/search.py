@@ -22,7 +22,7 @@ from ..standardisation import Standardisation
 from .newton import Climb, climb, principal_axes
 from .objective import Objective, Point
 from .sample import Sample
-from .starts import random_start, reseeded_start
+from .starts import RandomStarts
 
 Progress = Callable[[str, int, int], None]
 
@@ -158,13 +158,14 @@ class Search:
         elif index == 0 and self._moments_apply():
             yield self._moment_start(objective.sample.data.n_rows * _LARGEST_GROWTH)
         pooled = climb(_guarded(objective), origin, _ROUGH_TOLERANCE, 20).point.coefficients[0]
-        rows = self._standardised(self._data.subsample(500, self.rng))
+        data = objective.sample.data.subsample(2 * _FEWEST_ROWS, self.rng)
+        draw = RandomStarts.for_data(data, self._standardised(data), pooled, self.rng)
         for number in count():
             # The first starts are independent, so that their agreement means something.
             if self.n_components > 1 and climbs and number % 2 and (index > 0 or number > 4):
-                yield reseeded_start(_best(climbs).point, pooled, rows, self.rng)
+                yield draw.reseeded(_best(climbs).point)
             else:
-                yield random_start(pooled, self.n_components, rows, self.rng)
+                yield draw.fresh(self.n_components)
 
     def _moments_apply(self) -> bool:
         data = self._data

@@ -118,6 +118,18 @@ def test_components_come_by_falling_weight_whatever_the_seed(data, model):
         )
 
 
+@pytest.mark.filterwarnings("ignore::binmix.numerics.errors.BinmixWarning")
+def test_the_starts_follow_the_coding_where_there_are_many_maxima():
+    X, y = simulate(PAPER_DESIGNS[2], 1500, seed=0)
+    matrix = np.random.default_rng(0).normal(size=(5, 5))
+    first, second = (
+        BinaryMixture(4, n_starts=6, penalty=0.05, random_state=0).fit(*rows).start_log_likelihoods_
+        for rows in [(X, y), (X[::-1] @ matrix + 3, 1 - y[::-1])]
+    )
+    assert np.ptp(first) > 1
+    np.testing.assert_allclose(second, first, atol=0.01)
+
+
 def test_every_start_is_kept(data):
     model = BinaryMixture(2, n_starts=7, random_state=0).fit(*data)
     assert len(model.start_log_likelihoods_) == 7
