@@ -1,6 +1,7 @@
 """The ``binmix`` program: collects the commands and turns bad input into exit status 2."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -30,6 +31,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # λ and ω must not stop a non-UTF-8 pipe
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(arguments, prog_name="binmix")
     except OSError as error:

@@ -144,7 +144,7 @@ def command(
     if as_json:
         print_json(model_document(model) | (comparison.document() if comparison else {}))
     else:
-        print(_printable(f"{model.summary()}\n\n{comparison or ''}".rstrip()))
+        print(f"{model.summary()}\n\n{comparison or ''}".rstrip())
 
 
 def _read(file: Path, model: "FormulaMixture", request: "Request") -> "DataFrame":
@@ -185,9 +185,3 @@ def _check_method(method: str, has_likelihood_options: bool, has_units: bool) ->
         raise ValueError(f"--method must be one of {', '.join(METHODS)}; got {method!r}")
     if method != "ml" and (has_likelihood_options or has_units):
         raise ValueError("--groups, --trials, --starts, --penalty and --robust need --method ml")
-
-
-def _printable(text: str) -> str:
-    """With escapes for the letters that standard output cannot encode."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
