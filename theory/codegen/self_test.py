@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from ..evaluation import evaluate_covariance, evaluate_jacobian, evaluate_moments, evaluate_v
 from ..moments import component_map
+from ..observation import evaluate_log_likelihood
 from ..smoothing import smoothed_derivatives
-from ..symbols import G, norm, weight, z
-from ..tensors import mixture_symbols, moment_covariance, moment_jacobian, moment_vector, v_matrix
+from ..symbols import G, norm, weight
 from .exact import short
 from .ir import Array, Routine
 from .program import Program
@@ -18,6 +19,9 @@ from .reach import exact_log_terms
 from .routines.unrolled import sizes_for
 
 _DIGITS = 20
+_LONGEST_WEIGHTED = 20
+"""With more moments than this, a weight matrix is too large to list in a small test."""
+
 _RELATIVE = 1e-10
 """For what is not a G_j. It leaves room for a libm that is a few units in the last place off."""
 
@@ -129,43 +133,22 @@ def _mixture_references(
     program: Program, dim: int, components: int, *, general: bool
 ) -> Iterator[tuple[str, list[object], list[sp.Expr]]]:
     """Routines on θ, their arguments and their results, at a θ with no symmetry."""
-    width, theta, each = program.shape.width, mixture_symbols(dim, components), range(components)
+    width, each = program.shape.width, range(components)
     weights = [short((k + 1) / sum(n + 1 for n in each)) for k in each[:-1]]
     weights.append(1 - sum(weights))
     coef = [[width * ((3 * k + 5 * i) % 11 - 4) / 4 for i in range(dim)] for k in each]
     intercept = [width * (3 * k - 2) / 5 for k in each]
     inputs: list[object] = [weights, coef, intercept]
-    values = dict(zip(sp.flatten(theta), sp.flatten(inputs), strict=True))
-    for k in each:
-        smoothed = _smoothed(program, sp.sqrt(sum(c**2 for c in coef[k])), intercept[k])
-        values |= {G(order, k): value for order, value in enumerate(smoothed)}
-    vector = list(moment_vector(dim, components).xreplace(values))
-    jacobian = moment_jacobian(dim, components).xreplace(values)
+    given = {"weights": weights, "coef": coef, "intercept": intercept}, program.link
+
+    vector = list(evaluate_moments(*given))
     yield "moments", inputs, vector
-    yield "moments_and_jacobian", inputs, [*vector, *jacobian]
+    yield "moments_and_jacobian", inputs, [*vector, *evaluate_jacobian(*given)]
     if general:
-        yield "moment_covariance", inputs, list(moment_covariance(dim, components).xreplace(values))
-    if len(vector) < 20:
-        matrix = sp.Matrix(len(vector), len(vector), lambda i, j: sp.Rational(1, 2 ** abs(i - j)))
-        v = v_matrix().as_coeff_mmul()[0] * jacobian.T * matrix * jacobian
-        yield "v_matrix", [*inputs, list(matrix)], list(v)
-
+        yield "moment_covariance", inputs, list(evaluate_covariance(*given))
+    if len(rows := range(len(vector))) <= _LONGEST_WEIGHTED:
+        matrix = [[sp.Rational(1, 2 ** abs(i - j)) for j in rows] for i in rows]
+        yield "v_matrix", [*inputs, matrix], list(evaluate_v(*given, weight_matrix=matrix))
     x = [sp.Rational((-1) ** i, 2 + i % 3) for i in range(dim)]
-    yield "log_likelihood_and_score", [*inputs, x, 2, 1], _likelihood(program, inputs, x)
-
-
-def _likelihood(program: Program, theta: list[object], x: list[sp.Expr]) -> list[sp.Expr]:
-    """Of two successes and one failure, from the definition; its score by differences."""
-    flat, step = sp.Matrix(sp.flatten(theta)), sp.Rational(1, 10**_DIGITS)
-    components = len(flat) // (len(x) + 2)
-
-    def at(position: int, shift: sp.Expr) -> sp.Expr:
-        moved = [value + shift * int(n == position) for n, value in enumerate(flat)]
-        weights = [*moved[: components - 1], 1 - sum(moved[: components - 1])]
-        coef = sp.Matrix(components, len(x), moved[components:-components])
-        predictors = (coef * sp.Matrix(x) + sp.Matrix(moved[-components:])).evalf(4 * _DIGITS)
-        chances = [program.link.expression.xreplace({z: u}).evalf(4 * _DIGITS) for u in predictors]
-        return sp.log(sum(w * p**2 * (1 - p) for w, p in zip(weights, chances, strict=True)))
-
-    free = (position for position in range(len(flat)) if position != components - 1)
-    return [at(0, 0), *((at(n, step) - at(n, -step)) / (2 * step) for n in free)]
+    value, score = evaluate_log_likelihood(*given, x, 2, trials=3)
+    yield "log_likelihood_and_score", [*inputs, x, 2, 1], [value, *score]

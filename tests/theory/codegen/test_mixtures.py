@@ -1,5 +1,6 @@
 """The routines on θ, in each language, against their definitions."""
 
+from functools import cache
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.polynomial.hermite_e import hermegauss, hermeval
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from binmix.numerics import Parameters
 from binmix.numerics.generated.hermite import hermite_features, hermite_sums
 from binmix.numerics.kernels import load_kernels
+from binmix.theory import evaluate_jacobian, evaluate_moments
 
 from .test_links import LARGEST, TWO_SCALES, exact_smoothed, on_grid
 
@@ -70,6 +73,21 @@ def test_jacobian_and_v_agree_with_differences(call, dim, components, seed):
     matrix = np.random.default_rng(seed).normal(size=(len(moments), len(moments)))
     v = 2 * jacobian.T @ matrix @ jacobian
     assert_allclose(call("v_matrix", *theta, matrix), v.flat, rtol=0, atol=1e-13)
+
+
+@cache
+def exact_moments_and_jacobian(link, *shape_and_seed):
+    theta = Parameters(*random_theta(*shape_and_seed, spread=3.0))
+    return np.array([*evaluate_moments(theta, link), *evaluate_jacobian(theta, link)], dtype=float)
+
+
+@settings(max_examples=4)
+@given(st.integers(1, 3), st.integers(1, 2), st.integers(0, 99))
+def test_moments_and_jacobian_agree_with_mpmath(call, link, dim, components, seed):
+    got = call("moments_and_jacobian", *random_theta(dim, components, seed, spread=3.0))
+    assert_allclose(
+        got, exact_moments_and_jacobian(link, dim, components, seed), rtol=0, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(("successes", "failures"), [(1, 0), (0, 1), (3, 4)])
