@@ -64,14 +64,25 @@ def load_kernels(link: str) -> Kernels:
         raise InputError(f"link must be one of {BUILT_IN_LINKS} or an expression in z: {link!r}")
     if link in BUILT_IN_LINKS:
         return cast(Kernels, importlib.import_module(f".generated.{link}", __package__))
-    return _generate_kernels(link)
+    return cast(Kernels, _expression_kernels(link))
 
 
-@lru_cache(maxsize=32)
-def _generate_kernels(expression: str) -> Kernels:
-    from ..theory.codegen import compile_kernels
+class _ExpressionKernels:
+    """A module made at run time cannot be pickled, so this travels to workers as its expression."""
 
-    return cast(Kernels, compile_kernels(expression))
+    def __init__(self, expression: str) -> None:
+        from ..theory.codegen import compile_kernels
+
+        self._expression, self._module = expression, compile_kernels(expression)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._module, name)
+
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        return load_kernels, (self._expression,)
+
+
+_expression_kernels = lru_cache(maxsize=32)(_ExpressionKernels)
 
 
 def smoothed_derivatives(

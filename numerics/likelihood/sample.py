@@ -15,7 +15,7 @@ from ..observations import Observations
 from ..standardisation import Standardisation
 from .sums import Block, make_block
 
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 8192
 # Past this many entries, blocks are made again on each pass instead of being kept.
 _MAX_KEPT_ENTRIES = 4_000_000
 

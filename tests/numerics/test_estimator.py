@@ -11,6 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from binmix.numerics import BinaryMixture, InputError, Parameters, empirical_moments, simulate
+from binmix.numerics.kernels import load_kernels
 from binmix.numerics.parameters import matching_order
 from binmix.proofs_check.designs import PAPER_DESIGNS
 
@@ -58,6 +59,8 @@ def test_recovers_the_papers_experiments(experiment, link):
 def test_a_link_given_as_an_expression_fits_like_the_built_in(data, model):
     custom = BinaryMixture(2, link="(1 + tanh(z/2))/2", random_state=0).fit(*data)
     np.testing.assert_allclose(custom.coef_, model.coef_, rtol=1e-6)
+    kernels = load_kernels(custom.link)
+    assert pickle.loads(pickle.dumps(kernels)) is kernels  # as Dask's workers need
 
 
 def test_more_components_than_skewed_covariates():
