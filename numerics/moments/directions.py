@@ -98,6 +98,8 @@ def joint_diagonaliser(matrices: Floats) -> Floats:
     # Recombining the matrices orthogonally keeps the criterion, and K of them hold the signal.
     _, strengths, combined = np.linalg.svd(flat, full_matrices=False)
     matrices = (strengths[:, None] * combined).reshape(-1, size, size)
+    # The SVD's signs are arbitrary; fixing them makes the answer follow rotations of X.
+    matrices *= np.where(np.einsum("pii->p", matrices) < 0, -1, 1)[:, None, None]
     misfit = partial(_misfit, matrices=matrices)
     start = current = min(_pencil_diagonalisers(matrices[:size]), key=misfit, default=np.eye(size))
     for _ in range(_MAX_SWEEPS):
@@ -119,6 +121,8 @@ def _pencil_diagonalisers(matrices: Floats) -> list[Floats]:
         vectors = scipy.linalg.eig(first, second, homogeneous_eigvals=True)[1]
         if np.isfinite(vectors).all():
             # Noise can give a conjugate pair, whose real and imaginary parts span the same plane.
+            # Its phase is arbitrary too, and is fixed so that those parts are orthogonal.
+            vectors = vectors * np.exp(-0.5j * np.angle((vectors**2).sum(axis=0)))
             found.append(unit_rows((vectors.real + vectors.imag).T))
     return found
 

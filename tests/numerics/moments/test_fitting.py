@@ -20,7 +20,7 @@ from binmix.numerics import (
     simulate,
 )
 from binmix.numerics.kernels import load_kernels
-from binmix.numerics.moments.directions import unit_rows
+from binmix.numerics.moments import m3ls
 from binmix.numerics.moments.fitting import fit_moments, moment_start
 from binmix.numerics.moments.layout import layout_of
 from binmix.proofs_check.designs import PAPER_DESIGNS
@@ -182,17 +182,13 @@ def test_small_weights_change_only_the_standard_errors():
     assert_allclose(light.standard_errors, 100 * whole.standard_errors, rtol=1e-5)
 
 
-def test_the_default_tries_again_when_j_rejects_a_local_minimum():
-    # One of the few random mixtures, in a search of 100, whose spectral start goes astray.
-    rng = np.random.default_rng(2)
-    K = rng.integers(2, 5)
-    d, weights = rng.integers(K, 8), rng.uniform(1, 3, K)
-    coef = unit_rows(rng.normal(size=(K, d))) * rng.uniform(1, 4, (K, 1))
-    theta = Parameters(weights / weights.sum(), coef, 1.5 * rng.normal(size=K))
-    moments = empirical_moments(*simulate(theta, 100_000, "probit", rng))
-    stuck = from_moments(moments, K, options=MomentOptions(n_random_starts=0), link="probit")
-    assert stuck.j_test.p_value < 1e-9
-    assert from_moments(moments, K, link="probit").j_test.p_value > 0.05
+def test_the_default_tries_again_when_j_rejects_a_local_minimum(monkeypatch):
+    expected = fit(X, Y).parameters
+    # The second component never succeeds, so no gradient leads away from this start.
+    dead_end = Parameters(THETA.weights, THETA.coef, [0, -150])
+    monkeypatch.setattr(m3ls, "start_along", lambda *_: dead_end)
+    assert fit(X, Y, options=MomentOptions(n_random_starts=0)).j_test.p_value < 1e-9
+    assert gap(fit(X, Y).parameters, expected) < 1e-2
 
 
 def test_control_variates_lower_the_errors():

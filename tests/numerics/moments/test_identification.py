@@ -107,6 +107,15 @@ def test_init_dir_answers_in_the_users_units():
         init_dir(empirical_moments(X, y), 6)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_init_dir_follows_rotations_even_on_pure_noise(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.standard_normal((500, 4)), rng.integers(0, 2, 500)
+    rotation = np.linalg.qr(rng.standard_normal((4, 4)))[0]
+    plain, rotated = (init_dir(empirical_moments(rows, y), 3) for rows in (X, X @ rotation))
+    assert_allclose((plain @ rotation @ rotated.T).max(axis=0), 1, atol=1e-6)
+
+
 def test_joint_diagonalisation_uses_all_noisy_matrices():
     rng = np.random.default_rng(0)
     mixing = unit_rows(np.eye(5) + 0.3 * rng.standard_normal((5, 5)))
