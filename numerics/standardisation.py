@@ -127,12 +127,12 @@ def _scatter_of(X: NDArray[Any], sample_weight: NDArray[Any] | None) -> _Scatter
         return _Scatter(0, np.zeros(d), np.zeros(d), np.zeros((d, d)), ~np.isfinite(X).all(axis=0))
     origin = np.array(X[weights.argmax()], dtype=np.float64)
     columns = np.subtract(X.T, origin[:, None], order="C")
-    offset = columns @ weights / weight
+    offset = np.dot(columns, weights) / weight
     columns -= offset[:, None]
     if sample_weight is not None:
         columns *= np.sqrt(weights)
     non_finite = np.zeros(d, bool) if np.isfinite(offset).all() else ~np.isfinite(X).all(axis=0)
-    return _Scatter(weight, origin, offset, columns @ columns.T, non_finite)
+    return _Scatter(weight, origin, offset, np.dot(columns, columns.T), non_finite)
 
 
 def _column_scales(mean: Floats, covariance: Floats, names: Names) -> Floats:

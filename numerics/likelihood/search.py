@@ -44,6 +44,7 @@ _CARRIED = 3
 # Every direction has a standard error below a third of its natural scale.
 _WELL_DETERMINED = 9.0
 _MOMENT_START_MAX_FEATURES = 60
+_MOMENT_START_MAX_ENTRIES = 10_000_000
 # Work is counted in rows × parameters; these buy about 0.1 s and 3 s on one core.
 _LEAST_WORK = 1.2e6
 _MOST_WORK = 1.5e7
@@ -173,7 +174,8 @@ class Search:
         return fits and data.trials is None and data.n_rows >= 10 * self._n_free
 
     def _moment_start(self, n_rows: int) -> Point:
-        data = self._data.subsample(n_rows, self.rng)
+        affordable = _MOMENT_START_MAX_ENTRIES // self._data.n_features
+        data = self._data.subsample(min(n_rows, affordable), self.rng)
         kernels = self.objective.kernels
         Z = self._standardised(data)
         return Point.of(moment_start(Z, data.successes, self.n_components, kernels, self.rng))

@@ -4,6 +4,7 @@ Component k has a log-weight a_k and a row c_k of coefficients, the intercept la
 log-likelihood is log Σ_k exp(a_k + l_k), where l_k sums the link's generated terms over its rows.
 With memberships r_k and u_k the gradient of a_k + l_k, the score is s = Σ r_k u_k and the Hessian
 is Σ r_k (u_k u_kᵀ + ∇²l_k) - s sᵀ. Rows run along the last axis, so that every step is contiguous.
+Sums over rows use np.dot, which unlike @ releases the GIL however small its result is.
 """
 
 from dataclasses import dataclass
@@ -79,13 +80,13 @@ def block_sums(block: Block, kernels: Kernels, log_weights: Floats, coefficients
     by_component = scores[n_components:].reshape(n_components, width, -1)
     if block.group_starts is None:
         np.multiply((rooted * slope)[:, None], design, out=by_component)
-        outer = scores @ scores.T
+        outer = np.dot(scores, scores.T)
         np.multiply((weighted * (bend + slope * slope))[:, None], design, out=by_component)
-        within = (scores[n_components:] @ design.T).reshape(n_components, width, width)
+        within = np.dot(scores[n_components:], design.T).reshape(n_components, width, width)
     else:
         gradients = np.add.reduceat(slope[:, None] * design, block.group_starts, axis=2)
         np.multiply(rooted[:, None], gradients, out=by_component)
-        outer = scores @ scores.T
+        outer = np.dot(scores, scores.T)
         sizes = np.diff(block.group_starts, append=design.shape[1])
         within = ((np.repeat(weighted, sizes, axis=1) * bend)[:, None] * design) @ design.T
         within += (weighted[:, None] * gradients) @ gradients.transpose(0, 2, 1)

@@ -153,8 +153,10 @@ def _sum_block(
     size = len(origin) + 1
     pairs, triples, quartics = _pairs_of(size), [], np.zeros(size)
     for chosen in classes:
-        variables = np.empty((size, len(chosen)))
-        variables[0] = 1
+        # BLAS's kernels work on four rows at once, and are slow on a remainder.
+        padded = np.empty((size + -size % 4, len(chosen)))
+        variables = padded[:size]
+        variables[0], padded[size:] = 1, 0
         picked = rows.take(chosen, axis=0).T if rows.flags.c_contiguous else rows.T[:, chosen]
         np.subtract(picked, origin[:, None], out=variables[1:])
         products = pairs.products(variables)
@@ -163,7 +165,8 @@ def _sum_block(
             chosen_weights = weights[chosen]
             variables *= chosen_weights
             weighted_squares = squares * chosen_weights
-        triples.append((variables @ products.T).T.ravel())
+        # Unlike @, np.dot releases the GIL however small its result is.
+        triples.append(np.dot(products, padded.T)[:, :size].ravel())
         quartics += np.vecdot(squares, weighted_squares)
     if not np.isfinite(quartics).all():
         refuse_non_finite(~np.isfinite(X).all(axis=0), names)
