@@ -10,11 +10,9 @@ import warnings
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.special import expit, ndtr
+from scipy import stats
 
 from binmix.numerics import BinaryMixture, BinmixWarning, Parameters
-
-LINKS = {"logit": expit, "probit": ndtr}
 
 
 def run(seed: int, n: int, design: str) -> tuple[float, float, float, bool]:
@@ -22,7 +20,7 @@ def run(seed: int, n: int, design: str) -> tuple[float, float, float, bool]:
     rng = np.random.default_rng(seed)
     size = int(rng.integers(2, 5))
     d = int(rng.integers(1, size) if design == "narrow" else rng.integers(size, 11))
-    link = str(rng.choice(list(LINKS)))
+    link = str(rng.choice(["logit", "probit"]))
     weights = 0.05 + (1 - 0.05 * size) * rng.dirichlet(np.full(size, 2.0))
     slopes = rng.normal(size=(size, d))
     slopes *= rng.uniform(1, 6, (size, 1)) / np.linalg.norm(slopes, axis=1, keepdims=True)
@@ -33,7 +31,8 @@ def run(seed: int, n: int, design: str) -> tuple[float, float, float, bool]:
         kinds = [rng.exponential(size=n), rng.random(n) < 0.3, rng.standard_t(4, n), rng.random(n)]
         Z = np.column_stack([rng.permutation(kinds[j % 4]) for j in range(d)])
         Z = (Z - Z.mean(axis=0)) / Z.std(axis=0)
-    chance = LINKS[link](Z @ slopes.T + intercept) @ weights
+    law = stats.logistic if link == "logit" else stats.norm
+    chance = law.cdf(Z @ slopes.T + intercept) @ weights
     y = rng.random(n) < chance
     at_truth = np.log(np.where(y, chance, 1 - chance)).sum()
 

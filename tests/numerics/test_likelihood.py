@@ -120,9 +120,10 @@ def test_standard_errors_invert_the_hessian_in_the_users_units():
     model = BinaryMixture(2, random_state=0).fit(X, y)
 
     def value(free):
-        theta = Parameters([1 - free[0], free[0]], free[1:5].reshape(2, 2), free[5:])
-        chance = CDF["logit"](X @ theta.coef.T + theta.intercept) @ theta.weights
+        each = 1 / (1 + np.exp(-X @ free[1:5].reshape(2, 2).T - free[5:]))
+        chance = each @ [1 - free[0], free[0]]
         return np.log(np.where(y, chance, 1 - chance)).sum()
 
-    hessian = sm.tools.numdiff.approx_hess3(model.parameters_.to_vector()[1:], value)
-    np.testing.assert_allclose(model.covariance_[1:, 1:], np.linalg.inv(-hessian), rtol=2e-3)
+    # Complex steps: plain second differences lose three digits of the inverse to rounding.
+    hessian = sm.tools.numdiff.approx_hess_cs(model.parameters_.to_vector()[1:], value)
+    np.testing.assert_allclose(model.covariance_[1:, 1:], np.linalg.inv(-hessian), rtol=1e-4)
