@@ -102,7 +102,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         as the search goes.
         """
         method = checked_method(self.get_params(deep=False))
-        self.__dict__.pop("fit_", None)
+        self.__dict__.pop("_record", None)
         may_be_empty = groups is not None or trials is not None or hasattr(X, "columns")
         X = self._covariates(X, reset=True, may_be_empty=may_be_empty, finite=False)
         if X.shape[0] == 1 and trials is None:
@@ -147,7 +147,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     ) -> Floats:
         """Each row's posterior probability of each component, (n, K), given its response."""
         data, _, rows = self._observed(X, y, None, groups, trials)
-        shares = memberships(data, load_kernels(self.fit_.link), self.parameters_)
+        shares = memberships(data, load_kernels(self._record.link), self.parameters_)
         return shares if rows is None else shares[np.argsort(rows)]
 
     def log_likelihood(
@@ -161,7 +161,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     ) -> float:
         """The total log-likelihood of these data under the fitted model."""
         data = self._observed(X, y, sample_weight, groups, trials).data
-        return log_likelihood(data, load_kernels(self.fit_.link), self.parameters_)
+        return log_likelihood(data, load_kernels(self._record.link), self.parameters_)
 
     def conf_int(self, alpha: float = 0.05) -> "DataFrame":
         """Wald intervals of level 1 - alpha; those of the weights are made on the logit scale."""
@@ -186,10 +186,10 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         method = checked_method(self.get_params(deep=False))
         count = positive_count("n_resamples", n_resamples)
         rng = generator_from(self.random_state)
-        return run_bootstrap(self.fit_, method, data, count, rng, progress)
+        return run_bootstrap(self._record, method, data, count, rng, progress)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "fit_")
+        return hasattr(self, "_record")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -199,7 +199,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def _fitted(self) -> Fit:
         check_is_fitted(self)
-        return self.fit_
+        return self._record
 
     def _finish(
         self,
@@ -219,7 +219,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _adopt(self, fit: Fit) -> None:
         estimate, theta = fit.estimate, fit.estimate.parameters
-        self.fit_ = fit
+        self._record = fit
         self.parameters_, self.covariance_ = theta, estimate.covariance
         self.weights_, self.coef_, self.intercept_ = split_vector(
             theta.to_vector(), theta.n_components

@@ -95,9 +95,9 @@ class FormulaMixture:
 
         estimator = BinaryMixture(self.n_components, **self.options)
         estimator.fit(_named(X, coding), **observed, progress=progress)
-        estimate = estimator.fit_.estimate
+        estimate = estimator._record.estimate
         estimate = replace(estimate, troubles=(*troubles, *estimate.troubles))
-        estimator._adopt(replace(estimator.fit_, estimate=estimate))
+        estimator._adopt(replace(estimator._record, estimate=estimate))
         n_groups = None if self.groups is None else len(pd.unique(observed["groups"]))
         return self._adopt(estimator, Design(coding, response, n_dropped, n_groups))
 
@@ -176,7 +176,7 @@ class FormulaMixture:
             notes.append(("Weights", self.sample_weight))
         if design.n_dropped:
             notes.append(("Dropped", f"{counted(design.n_dropped, 'row')} with missing values"))
-        return summarise(self.estimator_.fit_, alpha, notes=notes)
+        return summarise(self.estimator_._record, alpha, notes=notes)
 
     def __getattr__(self, name: str) -> Any:
         if name != "_design" and (name.startswith("_") or not name.endswith("_")):

@@ -44,7 +44,7 @@ def design_document(model: FormulaMixture) -> dict[str, Any]:
 
 def restore_formula_model(text: str, fields: Fields, estimator: BinaryMixture) -> FormulaMixture:
     factors = [_factor(factor) for factor in fields.parts("factors")]
-    names, products = estimator.fit_.features, fields.items("features", list)
+    names, products = estimator._record.features, fields.items("features", list)
     if len(names) != len(products):
         raise InputError(f"design.features has {len(products)} entries for {len(names)} features")
     features = [_feature(*pair, factors) for pair in zip(names, products, strict=True)]
@@ -99,7 +99,7 @@ def _feature(name: str, product: list[Any], factors: list[Factor]) -> Feature:
 
 def as_formula_model(estimator: BinaryMixture) -> FormulaMixture:
     """A model fitted to arrays, for data frames with its features and a response called y."""
-    fit = replace(estimator.fit_, feature_names=estimator.fit_.features)
+    fit = replace(estimator._record, feature_names=estimator._record.features)
     named = copy.copy(estimator)
     named._adopt(fit)
     coding = Coding(
