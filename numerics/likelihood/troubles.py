@@ -1,7 +1,6 @@
 """Naming what is wrong with a maximum, and which standard errors that voids."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -14,10 +13,9 @@ from ..errors import (
     SeparationWarning,
     VanishingWeightWarning,
 )
-from ..kernels import Kernels
 from .newton import climb
 from .objective import Evaluation, Objective, Point
-from .sums import Block
+from .separation import runaway_axes
 from .uncertainty import Curvature, parameter_jacobian, varies_along
 
 _LEVEL = 0.05
@@ -48,7 +46,7 @@ def examine_components(
             )
         if weights[k] * objective.sample.data.total_weight < 0.01:
             continue  # with no weight at all, every axis is loose
-        if (axes := _runaway_axes(objective, end, k)).size:
+        if (axes := runaway_axes(objective, end, k)).size:
             found.runaway_axes[k] = axes
             found.warnings.append(
                 SeparationWarning(
@@ -81,38 +79,13 @@ def _has_vanished(objective: Objective, end: Evaluation, curvature: Curvature, k
     return bool(weight < 0.01 and weight**2 < 4 * gradient @ curvature.inverse @ gradient)
 
 
-def _runaway_axes(objective: Objective, end: Evaluation, k: int) -> Floats:
-    """As columns: where probabilities have reached 0 or 1, and nothing holds the coefficients."""
-    coefficients, span = end.point.coefficients[k], end.point.span(k)
-    information = end.information[span, span]
-    curvatures, axes = np.linalg.eigh(information)
-    loose = np.zeros(len(curvatures), dtype=bool)
-    if not objective.ridge and curvatures[0] < 1:
-        survey = partial(_survey_block, objective.kernels, coefficients, axes)
-        reach, least_doubt, n_sure = zip(*objective.sample.sum(survey), strict=True)
-        # Along such an axis, moving even the most affected row's predictor by 1 costs nothing.
-        loose = (curvatures < 1e-5 * np.max(reach, axis=0) ** 2) & (min(least_doubt) < 1e-4)
-        # A step resting on a few rows: doubling it would cost less than 2 in log-likelihood.
-        is_step = sum(n_sure) > 0.9 * objective.sample.data.n_rows
-        is_steep = np.linalg.norm(coefficients[:-1]) > 10
-        loose |= is_step and is_steep and coefficients @ information @ coefficients < 4
-    return np.eye(len(end.gradient))[:, span] @ axes[:, loose]
-
-
-def _survey_block(
-    kernels: Kernels, coefficients: Floats, axes: Floats, block: Block
-) -> list[tuple[Floats, float, int]]:
-    """The largest move along each axis, the probability nearest 0 or 1, and how many are near."""
-    doubt = kernels.link(-np.abs(coefficients @ block.design))
-    return [(np.abs(axes.T @ block.design).max(axis=1), doubt.min(), int(np.sum(doubt < 0.01)))]
-
-
 def _loss_if_duplicates(
     objective: Objective, end: Evaluation, curvature: Curvature, first: int, second: int
 ) -> float | None:
-    """What merging two components loses, if both Wald's and the likelihood ratio find it small.
+    """What merging two components loses, if the likelihood ratio finds it small.
 
-    Neither has its χ² law here. The true laws are larger, so this errs towards saying nothing.
+    The ratio's true law is larger than its χ², so this errs towards saying nothing. Wald's
+    statistic only spares the refit where the two are far apart.
     """
     point = end.point
     gap = point.coefficients[first] - point.coefficients[second]
@@ -122,7 +95,8 @@ def _loss_if_duplicates(
     if np.abs(gap).max() > 0.01:
         if varies_along(contrast, curvature.flat_axes).any():
             return None
-        if gap @ np.linalg.solve(contrast @ curvature.inverse @ contrast.T, gap) > threshold:
+        wald = gap @ np.linalg.solve(contrast @ curvature.inverse @ contrast.T, gap)
+        if wald > 10 * threshold:
             return None
     weights, coefficients = point.weights, point.coefficients.copy()
     coefficients[first] -= gap * weights[second] / (weights[first] + weights[second])

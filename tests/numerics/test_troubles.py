@@ -59,6 +59,15 @@ def test_separation_in_one_component_spares_the_others_errors():
     assert np.isnan(model.coef_se_[1]).all()
 
 
+@pytest.mark.parametrize("link", ["logit", "probit", "cauchit"])
+def test_a_far_outlier_that_is_well_predicted_is_no_separation(link):
+    X, y = simulate(Parameters([1], [[1.0, 2.0]], [0]), 2000, link, seed=0)
+    model = BinaryMixture(1, link=link, random_state=0).fit(np.r_[X, [[1e6, 1e6]]], np.r_[y, 1])
+    assert not model.warnings_
+    without = BinaryMixture(1, link=link, random_state=0).fit(X, y)
+    np.testing.assert_allclose(model.coef_se_, without.coef_se_, rtol=1e-3)
+
+
 def underdispersed():
     """Counts tighter than binomial ones, which no second component can fit better."""
     x = np.repeat([0.0, 1.0], 40)
