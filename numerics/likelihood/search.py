@@ -39,6 +39,8 @@ _FEW_UNITS = 2000
 _LARGEST_GROWTH = 12
 _AGREEING_STARTS = 3
 _CONSENSUS = 10
+# A rival this far behind is another maximum, not the same one reached less exactly, and is close.
+_DISTINCT, _CLOSE = 0.1, 3.0
 _BATCH = 2
 _CARRIED = 3
 # Every direction has a standard error below a third of its natural scale.
@@ -86,7 +88,7 @@ class Search:
                 continue
             climbs = [self._advance(objective, leader.point) for leader in leaders]
             n_tried = self._try_starts(objective, climbs, index, last)
-            settled = _is_settled(climbs)
+            settled = _is_settled(climbs) and not self._may_be_overturned(climbs, index)
             if last:
                 best = _best(climbs)
                 climbs[climbs.index(best)] = self._polished(best)
@@ -115,6 +117,14 @@ class Search:
             return [n_rows]
         n_rounds = 1 + math.ceil(math.log(n_rows / first, _LARGEST_GROWTH))
         return [round(size) for size in np.geomspace(first, n_rows, n_rounds)]
+
+    def _may_be_overturned(self, climbs: list[Climb], index: int) -> bool:
+        """Whether more rows could well favour another maximum than these do."""
+        best, *rivals = _distinct_leaders(climbs)
+        if any(_DISTINCT < best.value - rival.value < _CLOSE for rival in rivals):
+            return True
+        # With K > d, mixtures that are far apart can have nearly the same law.
+        return index == 0 and self.n_components > max(1, self._data.n_features)
 
     def _on_subsample(self, n_rows: int) -> Objective:
         sample = Sample(self._data.subsample(n_rows, self.rng), self.standardisation)
