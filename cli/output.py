@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -66,3 +67,20 @@ def progress() -> Iterator[ReportProgress]:
             report_note(f"[{done}/{total}] {what}")
 
     yield report
+
+
+@contextmanager
+def reported_warnings(*, quiet: bool = False) -> Iterator[None]:
+    """Show each of binmix's warnings once, as a line on standard error."""
+    from ..numerics.errors import BinmixWarning
+
+    seen: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *where: object) -> None:
+        if str(message) not in seen and not (quiet and issubclass(category, BinmixWarning)):
+            seen.add(str(message))
+            report_warning(str(message))
+
+    with warnings.catch_warnings(action="always", category=BinmixWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

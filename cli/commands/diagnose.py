@@ -1,9 +1,10 @@
 """``binmix diagnose``: which guarantees hold at a parameter, and how much data it needs."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from ..options import LinkOfFileOption, ParametersArgument
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -24,16 +25,8 @@ _SIGNS = {1: "> 0", 0: "= 0", -1: "< 0", None: "undecided"}
 
 
 def command(
-    parameters: Annotated[
-        Path, typer.Argument(metavar="PARAMS.json", help="A parameter file or a saved fit.")
-    ],
-    link: Annotated[
-        str | None,
-        typer.Option(
-            metavar="L",
-            help="logit, probit, cauchit or an expression in z. [default: the file's, or logit]",
-        ),
-    ] = None,
+    parameters: ParametersArgument,
+    link: LinkOfFileOption = None,
     precision: Annotated[
         float, typer.Option(metavar="SE", help="The standard error wanted for every parameter.")
     ] = 0.1,

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..data_options import (
+from ..options import (
     DecimalOption,
     EncodingOption,
     MissingOption,
     SheetOption,
-    reported_warnings,
     table_request,
 )
-from ..output import print_json, progress, report_note
+from ..output import print_json, progress, report_note, reported_warnings
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..data_options import (
+from ..options import (
     DecimalOption,
     EncodingOption,
     MissingOption,
     SheetOption,
-    reported_warnings,
     table_request,
 )
-from ..output import report_note
+from ..output import report_note, reported_warnings
 
 if TYPE_CHECKING:
     from pandas import DataFrame

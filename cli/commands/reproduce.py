@@ -1,12 +1,11 @@
 """``binmix reproduce``: the paper's simulation tables, run again."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..output import CHECK_FAILED, console, progress, report_note, report_warning
+from ..output import CHECK_FAILED, console, progress, report_note, reported_warnings
 
 if TYPE_CHECKING:
     from ...proofs_check.experiments.tables import Section
@@ -47,8 +46,7 @@ def command(
         journal.unlink(missing_ok=True)
     elif journal.exists():
         report_note(f"resuming from {journal}; --restart runs everything again")
-    with progress() as report, warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: report_warning(str(message))
+    with progress() as report, reported_warnings():
         result = reproduce(
             full=full,
             sizes=size or None,

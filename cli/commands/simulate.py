@@ -5,21 +5,15 @@ from typing import Annotated
 
 import typer
 
+from ..options import LinkOfFileOption, ParametersArgument
+
 _MAX_CELLS = 200_000_000
 
 
 def command(
-    parameters: Annotated[
-        Path, typer.Argument(metavar="PARAMS.json", help="A parameter file or a saved fit.")
-    ],
+    parameters: ParametersArgument,
     n: Annotated[int, typer.Option("-n", "--rows", min=1, metavar="N", help="Rows to draw.")],
-    link: Annotated[
-        str | None,
-        typer.Option(
-            metavar="L",
-            help="logit, probit, cauchit or an expression in z. [default: the file's, or logit]",
-        ),
-    ] = None,
+    link: LinkOfFileOption = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A .csv, .tsv or .parquet file. [default: print CSV]"),

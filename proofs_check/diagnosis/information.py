@@ -44,14 +44,8 @@ class Information(NamedTuple):
         return covariance if root.shape[1] == len(root) else np.full_like(covariance, np.nan)
 
 
-def fisher_information(theta: Parameters, link: str = "logit") -> Floats:
-    """Shape (q, q), in ω_1..ω_(K-1), β_1..β_K, b_1..b_K; good to about 0.1% in every direction."""
-    information = integrate_information(theta, link)
-    return information.span.lift(information.matrix)
-
-
 def cramer_rao_covariance(theta: Parameters, link: str = "logit") -> Floats:
-    """The inverse of ``fisher_information``, in the ``to_vector`` layout; NaN if it is singular."""
+    """The inverse Fisher information, in the ``to_vector`` layout; NaN if it is singular."""
     return integrate_information(theta, link).covariance()
 
 

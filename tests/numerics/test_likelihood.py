@@ -10,6 +10,7 @@ from binmix.numerics.kernels import load_kernels
 from binmix.numerics.likelihood import sample as sample_module
 from binmix.numerics.likelihood.objective import Objective, Point
 from binmix.numerics.likelihood.sample import Sample
+from binmix.numerics.likelihood.uncertainty import parameter_jacobian
 from binmix.numerics.validation import validate_observations
 
 CDF = {"logit": stats.logistic.cdf, "probit": stats.norm.cdf, "cauchit": stats.cauchy.cdf}
@@ -76,6 +77,19 @@ def test_gradient_and_information_match_differences(kind, link):
     unpinned = np.eye(12)
     unpinned[:3, :3] -= 1 / 3
     np.testing.assert_allclose(at.information @ unpinned, -hessian, atol=1e-6)
+
+
+@pytest.mark.parametrize("link", CDF)
+def test_the_blocked_score_sums_the_derived_score_of_one_observation(link):
+    X, y, _, _, trials = arrays = draw("trials")
+    objective, point = objective_for(arrays, link), Point.of(THETA)
+    theta = THETA.weights, THETA.coef, THETA.intercept
+    derived = sum(
+        objective.kernels.log_likelihood_and_score(*theta, x, successes, total - successes)[1]
+        for x, successes, total in zip(X, y, trials, strict=True)
+    )
+    free = np.delete(parameter_jacobian(point, np.eye(3)), 2, axis=0)
+    np.testing.assert_allclose(objective.evaluate(point).gradient, derived @ free, atol=1e-12)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -4,7 +4,12 @@ from scipy import integrate, linalg, special, stats
 
 from binmix.numerics import Parameters
 from binmix.proofs_check import PAPER_DESIGNS
-from binmix.proofs_check.diagnosis.information import cramer_rao_covariance, fisher_information
+from binmix.proofs_check.diagnosis.information import cramer_rao_covariance, integrate_information
+
+
+def fisher_information(theta, link="logit"):
+    information = integrate_information(theta, link)
+    return information.span.lift(information.matrix)
 
 
 def test_against_the_definition_on_a_grid_in_all_dimensions():

@@ -1,14 +1,10 @@
-"""What the commands that read a data file share."""
+"""Arguments and options that several commands share."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from .output import report_warning
 
 if TYPE_CHECKING:
     from .tables.table import Request
@@ -19,6 +15,16 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
+ParametersArgument = Annotated[
+    Path, typer.Argument(metavar="PARAMS.json", help="A parameter file or a saved fit.")
+]
+LinkOfFileOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="L",
+        help="logit, probit, cauchit or an expression in z. [default: the file's, or logit]",
+    ),
+]
 EncodingOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The file's code page, such as cp1250, if not Unicode."),
@@ -57,20 +63,3 @@ def table_request(
         sheet=sheet,
         missing=[text.strip() for text in missing] if missing else MISSING,
     )
-
-
-@contextmanager
-def reported_warnings(*, quiet: bool = False) -> Iterator[None]:
-    """Show each of binmix's warnings once, as a line on standard error."""
-    from ..numerics.errors import BinmixWarning
-
-    seen: set[str] = set()
-
-    def show(message: Warning | str, category: type[Warning], *where: object) -> None:
-        if str(message) not in seen and not (quiet and issubclass(category, BinmixWarning)):
-            seen.add(str(message))
-            report_warning(str(message))
-
-    with warnings.catch_warnings(action="always", category=BinmixWarning):
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield
