@@ -133,7 +133,7 @@ class Search:
     def _try_starts(self, objective: Objective, climbs: list[Climb], index: int, last: bool) -> int:
         """Add to ``climbs`` until they agree or the effort is spent; return how many were added."""
         n_rows = objective.sample.data.n_rows
-        least, most = self._effort(n_rows, len(climbs), index, last)
+        least, most = self._effort(n_rows, climbs, index, last)
         starts = islice(self._starts(objective, climbs, index), most)
         finish = partial(self._climb_from, objective, last)
         mapped = map_threads if n_rows >= _FEWEST_ROWS else map
@@ -146,10 +146,10 @@ class Search:
                 break
         return tried
 
-    def _effort(self, n_rows: int, n_carried: int, index: int, last: bool) -> tuple[int, int]:
+    def _effort(self, n_rows: int, carried: list[Climb], index: int, last: bool) -> tuple[int, int]:
         """The least and the most new starts for a round."""
         if self.n_starts is not None:
-            wanted = self.n_starts - n_carried if index <= 1 else 0
+            wanted = self.n_starts - len(carried) if index <= 1 else 0
             return wanted, wanted
         if self.n_components == 1:
             return 1, 4 * (index == 0)  # a second maximum needs a link that is not log-concave
@@ -158,6 +158,8 @@ class Search:
         least = int(np.clip((4 if few_units else 1) * _LEAST_WORK / work, 4, 100))
         if index == 0 and not last:
             return least, 2 * least
+        if work > _MOST_WORK and carried and _is_settled(carried, needed=len(carried)):
+            return 0, 0  # one start would cost the whole budget, and the old rivals have merged
         return least, int(np.clip(_MOST_WORK / work, 8 if index <= 1 else 0, 200))
 
     def _starts(self, objective: Objective, climbs: list[Climb], index: int) -> Iterator[Point]:
@@ -237,9 +239,9 @@ def _count_agreeing(climbs: list[Climb]) -> int:
     return sum(done.value > highest - SAME_VALUE for done in climbs)
 
 
-def _is_settled(climbs: list[Climb]) -> bool:
+def _is_settled(climbs: list[Climb], needed: int = _AGREEING_STARTS) -> bool:
     best = _best(climbs)
-    needed = 1 if len(best.point.log_weights) == 1 else _AGREEING_STARTS
+    needed = 1 if len(best.point.log_weights) == 1 else needed
     return _count_agreeing(climbs) >= needed and principal_axes(best.end)[0][0] > _WELL_DETERMINED
 
 
