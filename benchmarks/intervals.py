@@ -15,10 +15,7 @@ METHODS = ("ml", "glsmm", "lsmm")
 
 
 def run(experiment: int, link: str, n: int, seed: int) -> list[np.ndarray]:
-    """For each method: the summed error, whether it warned, and which intervals cover.
-
-    A parameter without an interval counts as not covered.
-    """
+    """For each method: the summed error, and which intervals cover (NaN if withheld)."""
     truth = PAPER_DESIGNS[experiment]
     X, y = simulate(truth, n, link, seed=np.random.SeedSequence([experiment, len(link), seed]))
     wanted = np.column_stack([truth.weights, truth.intercept, truth.coef])
@@ -30,8 +27,8 @@ def run(experiment: int, link: str, n: int, seed: int) -> list[np.ndarray]:
         order = matching_order(model.parameters_, truth)
         lower, upper = model.conf_int().to_numpy().T.reshape(2, *wanted.shape)[:, order]
         error = np.abs(model.parameters_.aligned_to(truth).to_vector() - truth.to_vector()).sum()
-        covers = (lower <= wanted) & (wanted <= upper)
-        rows.append(np.r_[error, bool(model.warnings_), covers.ravel()])
+        covers = np.where(np.isnan(lower), np.nan, (lower <= wanted) & (wanted <= upper))
+        rows.append(np.r_[error, covers.ravel()])
     return rows
 
 
@@ -41,16 +38,17 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=100_000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
-    print("design    method  coverage %  least..most  median error  warned")
+    print("design    method  coverage %  least..most  withheld %  median error")
     for experiment, link in product((1, 2), ("logit", "probit")):
         seeds = range(options.replications)
         jobs = (delayed(run)(experiment, link, options.rows, seed) for seed in seeds)
         by_method = np.array(Parallel(options.jobs)(jobs)).transpose(1, 0, 2)
         for method, rows in zip(METHODS, by_method, strict=True):
-            rates = 100 * rows[:, 2:].mean(axis=0)
+            rates = 100 * np.nanmean(rows[:, 1:], axis=0)
+            withheld = 100 * np.isnan(rows[:, 1:]).mean()
             print(
                 f"{experiment} {link:<8}{method:<8}{rates.mean():>10.1f}  {rates.min():>5.1f}.."
-                f"{rates.max():<5.1f}{np.median(rows[:, 0]):>13.3f}{rows[:, 1].sum():>8.0f}",
+                f"{rates.max():<5.1f}{withheld:>11.1f}{np.median(rows[:, 0]):>14.3f}",
                 flush=True,
             )
 
