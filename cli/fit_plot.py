@@ -52,7 +52,7 @@ def save_plot(
         left, right = figure.subplots(1, 2)
         _draw_coefficients(left, model, truth)
         _draw_memberships(right, model, data)
-        title = f"{model.formula}   ({model._record.link}, K = {model.n_components_})"
+        title = f"{model.formula}   ({model.estimator_._record.link}, K = {model.n_components_})"
         figure.suptitle(textwrap.shorten(title, 110))
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
         with replacing(path) as draft:

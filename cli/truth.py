@@ -60,11 +60,13 @@ def compare_with_truth(model: FormulaMixture, given: ParameterFile) -> Compariso
             f"fit has {estimate.coef.shape}"
         )
         return None
-    if given.link not in (None, model._record.link):
-        report_warning(f"--truth has the link {given.link}, and the fit has {model._record.link}")
+    if given.link not in (None, model.estimator_._record.link):
+        report_warning(
+            f"--truth has the link {given.link}, and the fit has {model.estimator_._record.link}"
+        )
     for names in (given.features or (), [f"x{j + 1}" for j in range(truth.n_features)]):
         if sorted(names) == sorted(model.features_):
             order = [names.index(name) for name in model.features_]
             truth = Parameters(truth.weights, truth.coef[:, order], truth.intercept)
             break
-    return Comparison(model._record, truth.aligned_to(estimate))
+    return Comparison(model.estimator_._record, truth.aligned_to(estimate))

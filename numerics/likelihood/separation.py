@@ -51,7 +51,7 @@ def runaway_axes(objective: Objective, end: Evaluation, k: int) -> Floats:
         is_step = survey.n_nearly_certain > 0.9 * objective.sample.data.n_rows
         is_steep = np.linalg.norm(coefficients[:-1]) > 10
         loose |= is_step and is_steep and coefficients @ information @ coefficients < 4
-    return np.eye(len(end.gradient))[:, span] @ axes[:, loose]
+    return np.asarray(np.eye(len(end.gradient))[:, span] @ axes[:, loose])
 
 
 def _survey(kernels: Kernels, point: Point, k: int, axes: Floats, block: Block) -> _Survey:

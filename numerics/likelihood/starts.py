@@ -66,7 +66,7 @@ class RandomStarts:
             row = self.rows[rng.integers(len(self.rows))]
             change *= 2
             change[-1] -= change @ row * row[-1]
-        return _tempered(self.pooled) + change
+        return np.asarray(_tempered(self.pooled) + change)
 
     def _noise(self) -> Floats:
         """Normal, alike in all directions, and of length about 1."""
