@@ -40,7 +40,7 @@ def test_rounded_weights_are_made_to_sum_to_one(tmp_path):
     [
         ("", "is empty"),
         ("[1]", "one JSON object"),
-        ('{"weights": [1],\n}', "line 2"),
+        ('{"weights": [1],\n]', "line 2"),
         ('{"weights": [1], "weights": [1]}', "'weights' is given twice"),
         ('{"weights": [1], "coefs": [[1]]}', r"no key 'coef' \(it has 'coefs'\)"),
         ({"format_version": 2}, "upgrade binmix"),
