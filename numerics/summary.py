@@ -24,6 +24,8 @@ Notes = Sequence[tuple[str, str]]
 WEIGHT, INTERCEPT = "(weight)", "(intercept)"
 _WIDTH = 80
 _NAME_WIDTH = 24
+# Names come from users' files, and must not steer the terminal that shows them.
+_NO_CONTROLS = dict.fromkeys([*range(32), *range(127, 160)], "?")
 _METHOD_NAMES = {"ml": "maximum likelihood", "glsmm": "GLSMM", "lsmm": "LSMM"}
 
 
@@ -92,7 +94,7 @@ def summarise(fit: Fit, alpha: float = 0.05, *, notes: Notes = ()) -> Summary:
         lines += textwrap.wrap(
             f"{type(trouble).__name__}: {trouble}", _WIDTH, subsequent_indent="  "
         )
-    return Summary("\n".join(lines), table)
+    return Summary("\n".join(line.translate(_NO_CONTROLS) for line in lines), table)
 
 
 def _header(fit: Fit, notes: Notes) -> Iterator[str]:

@@ -179,6 +179,11 @@ def test_data_frames_keep_their_names_and_labels(data, model):
     assert str(pickle.loads(pickle.dumps(named)).summary()) == str(summary)
 
 
+def test_a_summary_holds_no_terminal_codes(data):
+    X = pd.DataFrame(data[0], columns=["\x1b[2Jdose", "age"])
+    assert "?[2Jdose" in str(BinaryMixture(1).fit(X, data[1]).summary())
+
+
 def test_grid_search_in_a_pipeline(data):
     pipeline = make_pipeline(StandardScaler(), BinaryMixture(random_state=0))
     grid = {"binarymixture__n_components": [1, 2]}
