@@ -1,5 +1,6 @@
-"""Type names for arrays and seeds."""
+"""Type names for arrays, seeds and progress reports."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,9 @@ from .errors import InputError
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Called with what is being done, the steps finished and the steps in all."""
 
 RowArray: TypeAlias = Any
 """An array with one row an observation: NumPy, memory-mapped or Dask. Read it by blocks."""

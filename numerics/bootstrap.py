@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Progress
 from .errors import InputError
 from .likelihood.coordinates import coordinates_for
-from .likelihood.search import Progress
 from .methods import Method
 from .observations import Observations
 from .parameters import matching_order, relabelled

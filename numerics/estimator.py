@@ -9,20 +9,19 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from .arrays import Floats, RowArray, Seed, generator_from
+from .arrays import Floats, Progress, RowArray, Seed, generator_from
 from .blocks import is_dask
 from .bootstrap import Bootstrap, run_bootstrap
 from .errors import InputError
 from .kernels import load_kernels
 from .likelihood.fitting import log_likelihood, memberships
-from .likelihood.search import Progress
-from .methods import checked_method, positive_count
+from .methods import checked_method
 from .moments.options import MomentOptions
 from .moments.record import Moments
 from .parameters import Parameters, split_vector
 from .results import Estimate, Fit, SizeScore, score_size
 from .summary import Summary, coefficient_table, summarise
-from .validation import Validated, validate_observations
+from .validation import Validated, checked_count, validate_observations
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -184,7 +183,7 @@ class BinaryMixture(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Refit to resamples of the rows, or of whole groups, with labels aligned to this fit."""
         data = self._observed(X, y, sample_weight, groups, trials).data
         method = checked_method(self.get_params(deep=False))
-        count = positive_count("n_resamples", n_resamples)
+        count = checked_count("n_resamples", n_resamples)
         rng = generator_from(self.random_state)
         return run_bootstrap(self._record, method, data, count, rng, progress)
 

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from .arrays import Progress
 from .blocks import single_threaded_blas
 from .errors import InputError
 from .kernels import Kernels, load_kernels
 from .likelihood.fitting import LikelihoodOptions, LikelihoodProblem, log_likelihood
-from .likelihood.search import Progress
 from .moments.empirical import empirical_moments
 from .moments.fitting import fit_moments, fit_rows, rank_test
 from .moments.options import MomentOptions
@@ -20,6 +20,7 @@ from .moments.record import Moments
 from .observations import Observations
 from .parameters import Parameters
 from .results import Estimate
+from .validation import checked_count
 
 METHODS = ("ml", "glsmm", "lsmm")
 MAX_PARAMETERS = 5000
@@ -119,11 +120,11 @@ def checked_method(settings: dict[str, Any]) -> Method:
         raise InputError(f"moment_options must be MomentOptions, got {type(options).__name__}")
     n_starts = settings["n_starts"]
     likelihood = LikelihoodOptions(
-        n_starts=None if n_starts is None else positive_count("n_starts", n_starts),
+        n_starts=None if n_starts is None else checked_count("n_starts", n_starts),
         init=init,
         penalty=float(penalty),
         robust=settings["covariance"] == "robust",
-        max_iter=positive_count("max_iter", settings["max_iter"]),
+        max_iter=checked_count("max_iter", settings["max_iter"]),
     )
     if name == "ml" and options is not None:
         raise InputError('moment_options apply to method="glsmm" and "lsmm", not to "ml"')
@@ -138,12 +139,6 @@ def checked_method(settings: dict[str, Any]) -> Method:
     )
 
 
-def positive_count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number, 1 or more, got {value!r}")
-    return int(value)
-
-
 def _checked_sizes(n_components: object) -> tuple[int, ...] | None:
     if isinstance(n_components, str):
         if n_components != "rank":
@@ -153,7 +148,7 @@ def _checked_sizes(n_components: object) -> tuple[int, ...] | None:
         return None
     several = isinstance(n_components, Sequence | np.ndarray) and np.size(n_components) > 0
     sizes: Any = n_components if several else [n_components]
-    return tuple(sorted({positive_count("n_components", size) for size in sizes}))
+    return tuple(sorted({checked_count("n_components", size) for size in sizes}))
 
 
 def _size_by_rank(moments: Moments) -> tuple[int]:

@@ -90,6 +90,11 @@ def split_vector(vector: Floats, n_components: int) -> tuple[Floats, Floats, Flo
     return vector[:n_components], coef, vector[-n_components:]
 
 
+def with_last_weight(rows: Floats, n_components: int) -> Floats:
+    """Rows for the free parameters, with one added for ω_K = 1 - Σ ω_k."""
+    return np.insert(rows, n_components - 1, -rows[: n_components - 1].sum(axis=0), axis=0)
+
+
 def _frozen_array(name: str, values: ArrayLike, shape: str, ndim: int) -> Floats:
     try:
         array = np.array(values, dtype=np.float64)

@@ -1,5 +1,7 @@
-"""Turning the responses, counts, weights and groups that users pass into ``Observations``."""
+"""Turning the responses, counts, weights and groups that users pass into ``Observations``,
+and checking the counts in their settings."""
 
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +54,12 @@ def validate_observations(
     if fitting:
         _require_both_outcomes(data)
     return Validated(data, classes, rows)
+
+
+def checked_count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
 
 
 def _column(name: str, values: ArrayLike, n_rows: int) -> NDArray[Any]:

@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.exceptions import NotFittedError
 
-from ..arrays import Floats
+from ..arrays import Floats, Progress
 from ..bootstrap import Bootstrap
 from ..errors import BinmixWarning, InputError
 from ..estimator import BinaryMixture
-from ..likelihood.search import Progress
 from ..summary import Summary, summarise
 from .coding import Coding, learn_coding
 from .names import counted, matching_columns

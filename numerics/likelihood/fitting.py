@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Progress
 from ..blocks import is_dask
 from ..errors import BinmixWarning, ConvergenceWarning, IdentifiabilityWarning
 from ..kernels import Kernels
@@ -16,7 +16,7 @@ from .coordinates import Coordinates, coordinates_for
 from .newton import Climb
 from .objective import Objective, Point
 from .sample import Sample
-from .search import SAME_VALUE, Progress, Search
+from .search import SAME_VALUE, Search
 from .troubles import examine_components
 from .uncertainty import Curvature, parameter_jacobian, varies_along
 

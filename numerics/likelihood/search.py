@@ -6,14 +6,14 @@ only follow that maximum. Where the data are too few to settle it, the search go
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, islice
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Progress
 from ..blocks import map_threads
 from ..moments.fitting import moment_start
 from ..observations import Observations
@@ -23,8 +23,6 @@ from .newton import Climb, climb, principal_axes
 from .objective import Objective, Point
 from .sample import Sample
 from .starts import RandomStarts
-
-Progress = Callable[[str, int, int], None]
 
 SAME_VALUE = 0.01
 """Log-likelihoods this close count as one maximum."""

@@ -8,8 +8,9 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Seed, generator_from
+from ..validation import checked_count
 from .layout import transformed
-from .limits import refuse_bad_count, refuse_unusable_size
+from .limits import refuse_unusable_size
 from .record import Moments
 from .standardised import standardise
 
@@ -31,7 +32,7 @@ def init_dir(
     standard = standardise(moments)
     refuse_unusable_size(n_components, standard.layout.d)
     if n_random_vectors is not None:
-        refuse_bad_count("n_random_vectors", n_random_vectors, 2)
+        checked_count("n_random_vectors", n_random_vectors, 2)
     tensors = standard.layout.tensors(standard.centred)
     directions = spectral_directions(tensors, n_components, n_random_vectors, generator_from(seed))
     return unit_rows(directions @ standard.frame.whitening.T)

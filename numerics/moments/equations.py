@@ -108,11 +108,7 @@ class HermiteEquations:
     def _closed_form(self, theta: Parameters, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         arrays = theta.weights, theta.coef, theta.intercept
         moments, covariance = self.kernels.moments(*arrays), self.kernels.moment_covariance(*arrays)
-        # y² = y, so Cov(y·H, H) = E[y H Hᵀ] is the second moment of y·H itself.
-        cross = covariance[:, used] + np.outer(moments, moments[used])
-        deviations = np.sqrt(layout_of(theta.n_features).hermite_variances[used])
-        explained = cross / deviations
-        return covariance - explained @ explained.T, explained / deviations
+        return regress_on_controls(moments, covariance, layout_of(theta.n_features), used)
 
     def _empirical(
         self, theta: Parameters, used: NDArray[np.bool_], of_all: Floats, of_successes: Floats
@@ -123,6 +119,17 @@ class HermiteEquations:
         cross = of_successes[:, used] - np.outer(moments, self.standard.controls[used])
         regression = cross @ np.linalg.pinv(of_all[np.ix_(used, used)], hermitian=True)
         return covariance - regression @ cross.T, regression
+
+
+def regress_on_controls(
+    moments: Floats, covariance: Floats, layout: Layout, used: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """The covariance of y·H that the ``used`` features of X alone leave, and the regression."""
+    # y² = y, so Cov(y·H, H) = E[y H Hᵀ] is the second moment of y·H itself.
+    cross = covariance[:, used] + np.outer(moments, moments[used])
+    deviations = np.sqrt(layout.hermite_variances[used])
+    explained = cross / deviations
+    return covariance - explained @ explained.T, explained / deviations
 
 
 def feature_products(

@@ -1,8 +1,7 @@
 """The sizes that the moment methods accept."""
 
-import numpy as np
-
 from ..errors import InputError
+from ..validation import checked_count
 
 MAX_FEATURES = 64
 """The third moments take d³ numbers, and d³ operations a row."""
@@ -18,13 +17,8 @@ def refuse_unusable_dimension(d: int) -> None:
         )
 
 
-def refuse_bad_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
-
-
 def refuse_unusable_size(n_components: int, d: int) -> None:
-    refuse_bad_count("n_components", n_components, 1)
+    checked_count("n_components", n_components, 1)
     if n_components > d:
         raise InputError(
             f"moments identify at most as many components as there are covariates, but K = "

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError
 from ..standardisation import Standardisation
-from .limits import refuse_bad_count
+from ..validation import checked_count
 
 LogDensity = Callable[[Floats], ArrayLike]
 
@@ -61,12 +61,12 @@ class MomentOptions:
     def __post_init__(self) -> None:
         if self.weight not in ("closed-form", "empirical"):
             raise InputError(f"weight must be 'closed-form' or 'empirical', got {self.weight!r}")
-        refuse_bad_count("n_reweightings", self.n_reweightings, 0)
+        checked_count("n_reweightings", self.n_reweightings, 0)
         if self.n_random_starts is not None:
-            refuse_bad_count("n_random_starts", self.n_random_starts, 0)
-        refuse_bad_count("max_iter", self.max_iter, 1)
+            checked_count("n_random_starts", self.n_random_starts, 0)
+        checked_count("max_iter", self.max_iter, 1)
         if self.n_random_vectors is not None:
-            refuse_bad_count("n_random_vectors", self.n_random_vectors, 2)
+            checked_count("n_random_vectors", self.n_random_vectors, 2)
         if not (self.spectral_start or self.n_random_starts):
             raise InputError("without the spectral start, n_random_starts must be at least 1")
         for name, limit in (("max_norm", 1e4), ("max_intercept", math.inf), ("min_weight", 1)):

@@ -6,12 +6,13 @@ import numpy as np
 
 from ...numerics.arrays import Floats
 from ...numerics.kernels import Kernels
+from ...numerics.moments.equations import regress_on_controls
 from ...numerics.moments.layout import layout_of
 from ...numerics.moments.least_squares import Objective
 from ...numerics.moments.sandwich import sandwich
+from ...numerics.moments.span import Span
 from ...numerics.parameters import split_vector
 from .record import StandardErrors
-from .span import Span
 
 _RESOLUTION = 1e-12
 """Below this share of the largest, a singular value or an eigenvalue is rounding."""
@@ -36,9 +37,7 @@ def moment_method_covariances(span: Span, kernels: Kernels) -> dict[str, Floats]
     arrays = theta.weights, theta.coef, theta.intercept
     layout, moments = layout_of(theta.n_features), kernels.moments(*arrays)
     noise = kernels.moment_covariance(*arrays)
-    # y² = y, so the covariance of y·H with the control variates H is the second moment of y·H.
-    explained = (noise + np.outer(moments, moments)) / np.sqrt(layout.hermite_variances)
-    controlled = noise - explained @ explained.T
+    controlled, _ = regress_on_controls(moments, noise, layout, np.ones(layout.size, dtype=bool))
     methods = {
         "lsmm": (np.sqrt(layout.multiplicities), noise),
         "glsmm": (_whitening(noise), noise),

@@ -11,6 +11,7 @@ import sympy as sp
 from ...numerics.arrays import Floats
 from ...numerics.errors import InputError
 from ...numerics.kernels import Kernels, load_kernels
+from ...numerics.moments.span import Span
 from ...numerics.parameters import Parameters
 from ...theory.codegen.errors import CodegenError
 from ...theory.exact import ExactParameters, Number, Theta, exact_number, exact_parameters
@@ -24,7 +25,6 @@ from .identifiability import identifiability
 from .information import TOLERANCE, integrate_information
 from .ranks import exact_ranks
 from .record import ComponentDiagnosis, Diagnosis
-from .span import Span
 
 METHODS = ("lsmm", "glsmm", "glsmm_control_variates", "ml")
 MAX_COMPONENTS = 10

@@ -16,8 +16,8 @@ from ...numerics.errors import InputError
 from ...numerics.kernels import Kernels, load_kernels
 from ...numerics.likelihood.sums import block_sums, make_block
 from ...numerics.moments.domain import link_scale
-from ...numerics.parameters import Parameters
-from .span import Span, free_to_all
+from ...numerics.moments.span import Span
+from ...numerics.parameters import Parameters, with_last_weight
 
 TOLERANCE = 1e-3
 _SCRAMBLINGS = 8
@@ -39,7 +39,7 @@ class Information(NamedTuple):
     def covariance(self) -> Floats:
         """The Cramér-Rao bound in the ``to_vector`` layout; all NaN if there is none."""
         root = _inverse_root(self.matrix)
-        full = free_to_all(self.span.theta.n_components, len(root)) @ root
+        full = with_last_weight(root, self.span.theta.n_components)
         covariance = self.span.lift(full @ full.T)
         return covariance if root.shape[1] == len(root) else np.full_like(covariance, np.nan)
 
@@ -128,7 +128,7 @@ def _in_free_layout(outer: Floats, span: Span) -> Floats:
     if width > rank:
         # A covariate across the span is independent with variance 1: it acts as the constant does.
         full[np.ix_(target[:, rank], target[:, rank])] = full[-K:, -K:]
-    chain = free_to_all(K, len(full) - 1)
+    chain = with_last_weight(np.eye(len(full) - 1), K)
     chain[:K] /= span.theta.weights[:, None]
     return np.asarray(chain.T @ full @ chain)
 

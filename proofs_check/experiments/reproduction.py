@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, Progress
 from ...numerics.files import PathLike, write_text
-from ...numerics.methods import positive_count
+from ...numerics.validation import checked_count
 from ..designs import PAPER_DESIGNS
 from ..diagnosis.information import cramer_rao_covariance
 from . import plan
 from .measures import PAPER_TRIM, block_errors, summarise_runs
 from .published import published_errors
 from .replication import parameter_columns
-from .runner import Progress, checked_seed, checked_sizes, run_replications
+from .runner import checked_seed, checked_sizes, run_replications
 
 JOURNAL_NAME = "journal.jsonl"
 MATCH_FACTOR = 2.0
@@ -100,7 +100,7 @@ def reproduce(
         sizes = plan.PAPER_SIZES if full else plan.QUICK_SIZES
     if replications is None:
         replications = plan.PAPER_REPLICATIONS if full else plan.QUICK_REPLICATIONS
-    replications, seed = positive_count("replications", replications), checked_seed(seed)
+    replications, seed = checked_count("replications", replications), checked_seed(seed)
     work = list(plan.paper_plan(checked_sizes(sizes), replications, seed))
     runs = run_replications(work, n_jobs, journal, progress)
     estimates = parameter_columns(PAPER_DESIGNS[3])

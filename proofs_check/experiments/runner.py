@@ -1,21 +1,21 @@
 """Seeded, parallel and resumable simulation studies."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 
 import pandas as pd
 from joblib import Parallel, delayed
 
+from ...numerics.arrays import Progress
 from ...numerics.errors import InputError
 from ...numerics.estimator import BinaryMixture
 from ...numerics.files import PathLike
 from ...numerics.kernels import load_kernels
-from ...numerics.methods import checked_method, positive_count
+from ...numerics.methods import checked_method
 from ...numerics.parameters import Parameters
+from ...numerics.validation import checked_count
 from .journal import Journal
 from .replication import Estimator, Record, Replication, parameter_columns
-
-Progress = Callable[[str, int, int], None]
 
 
 def run_experiment(
@@ -48,7 +48,7 @@ def run_experiment(
     plan = [
         Replication({"n": n, "replication": index}, theta, link, n, (seed, n, index), chosen)
         for n in checked_sizes(sizes)
-        for index in range(positive_count("replications", replications))
+        for index in range(checked_count("replications", replications))
     ]
     runs = run_replications(plan, n_jobs, journal, progress)
     return runs.reindex(columns=list(dict.fromkeys([*runs.columns, *parameter_columns(theta)])))
@@ -87,7 +87,7 @@ def checked_seed(seed: object) -> int:
 
 def checked_sizes(sizes: Iterable[int]) -> list[int]:
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
-    checked = sorted({positive_count("each sample size", n) for n in listed})
+    checked = sorted({checked_count("each sample size", n) for n in listed})
     if not checked:
         raise InputError("give at least one sample size")
     return checked

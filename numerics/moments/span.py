@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...numerics.arrays import Floats, Integers
-from ...numerics.parameters import Parameters
+from ..arrays import Floats, Integers
+from ..parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,3 @@ class Span:
             slopes = slice(n_weights, -K)
             lifted[slopes, slopes] += np.kron(matrix[np.ix_(across, across)], projection)
         return lifted
-
-
-def free_to_all(n_components: int, n_free: int) -> Floats:
-    """The derivative of ``to_vector`` in the free parameters: it adds ω_K = 1 - Σ ω_k."""
-    last_weight = -(np.arange(n_free) < n_components - 1).astype(float)
-    return np.insert(np.eye(n_free), n_components - 1, last_weight, axis=0)
