@@ -46,6 +46,7 @@ class Rows(ctypes.Structure):
         ("weights", c_void_p),
         ("n_membership", c_size_t),
         ("membership", c_void_p),
+        ("held", c_void_p),
     )
 
     def __init__(
@@ -60,6 +61,7 @@ class Rows(ctypes.Structure):
         membership: Floats | None = None,
         origin: Floats | None = None,
         basis: Floats | None = None,
+        held: Floats | None = None,
     ) -> None:
         X = np.asarray(covariates, dtype=np.float64)
         if not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):
@@ -81,6 +83,7 @@ class Rows(ctypes.Structure):
         self._point("offset", offset, (n,))
         self._point("weights", weights, (self.n_units,))
         self._point("membership", membership, (self.n_membership, self.n_units))
+        self._point("held", held, (self.n_units,))
 
     def _point(
         self,

@@ -178,7 +178,7 @@ void binmix_spline_sums(const Rows *rows, const Model *model, double *border, vo
             logit_tile_terms(t->link, n, at.height, t->successes, rows->trials ? t->failures : NULL,
                              COLUMN(t->value, k), COLUMN(t->slope, k), COLUMN(t->bend, k));
         }
-        mix(t, n);
+        mix(t, first, count);
         for (size_t k = 0; k < K; k++) {
             SET_FACTOR(k, PREDICTOR_SCORE(k));
             for (size_t l = 0; l < K; l++) {

@@ -2453,7 +2453,8 @@ static void evaluate_groups(Pass *t, size_t first, size_t count, int with_gradie
 }
 
 // The units' shares, and the sum of their log-likelihoods.
-static double mix(Pass *t, size_t n) {
+static double mix(Pass *t, size_t first, size_t count) {
+    const size_t n = vectors_for(count);
     // The zero class is ruled out by a success, and the one class by a failure.
     const vec *ruling_out = COLUMN(t->totals, t->components + !t->model->zero_class);
     for (size_t c = 0; c < t->classes; c++) {
@@ -2462,6 +2463,13 @@ static double mix(Pass *t, size_t n) {
         if (c < t->components) {
             for (size_t v = 0; v < n; v++) {
                 share[v] = log_prior[v] + COLUMN(t->totals, c)[v];
+            }
+            continue;
+        }
+        if (c == t->components && t->rows->held) {
+            load(share, t->rows->held + first, 1, count, 0.0);
+            for (size_t v = 0; v < n; v++) {
+                share[v] += log_prior[v];
             }
             continue;
         }
@@ -2519,7 +2527,7 @@ static double evaluate_units(Pass *t, size_t first, size_t count) {
     const size_t n = vectors_for(count);
     load_rows(t, first, count);
     // A single class keeps the logarithms, with which a likelihood near 1 loses no digits.
-    if (t->link->binary_terms && !t->rows->trials && t->classes > 1) {
+    if (t->link->binary_terms && !t->rows->trials && !t->rows->held && t->classes > 1) {
         evaluate_rows(t, n, first + TILE, 0);
         double value = mix_chances(t, n);
         if (!isnan(value)) {
@@ -2527,7 +2535,7 @@ static double evaluate_units(Pass *t, size_t first, size_t count) {
         }
     }
     evaluate_rows(t, n, first + TILE, 1);
-    return mix(t, n);
+    return mix(t, first, count);
 }
 
 // A group's slopes are already in its `gradients`, and its rows' curvature is added apart.
@@ -2737,7 +2745,7 @@ double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double 
         load_membership(t, first, count, n_units);
         if (rows->group_starts) {
             evaluate_groups(t, first, count, gradient || hessian || outer);
-            total += mix(t, n);
+            total += mix(t, first, count);
         } else {
             total += evaluate_units(t, first, count);
         }

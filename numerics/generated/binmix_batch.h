@@ -33,6 +33,7 @@ typedef struct {
     const double *weights;          // [units], how many times each counts
     size_t n_membership;            // w, without a constant
     const double *membership;       // [w][units], the covariates of the classes' weights
+    const double *held;             // [units], log-likelihoods to take the place of the zero class's
 } binmix_batch_rows;
 
 // The classes are the K components, then the zero class and the one class where there are any.

@@ -42,7 +42,8 @@ class Block:
 
     Without ``membership`` the weights are constant, and q = 1. The covariates are yet to be put
     through ``standardisation``, if there is one; the compiled routines do that as they read them.
-    Unless ``whiten``, it only centres them.
+    Unless ``whiten``, it only centres them. Log-likelihoods that are ``held``, one a unit, take the
+    place of the zero class's.
     """
 
     covariates: NDArray[Any]
@@ -54,6 +55,7 @@ class Block:
     membership: Floats | None = None
     standardisation: Standardisation | None = None
     whiten: bool = True
+    held: Floats | None = None
 
     @cached_property
     def design(self) -> Floats:
@@ -77,6 +79,7 @@ class Block:
             membership=None if self.membership is None else self.membership[:-1],
             origin=None if units is None else units.mean,
             basis=units.whitening if units and self.whiten else None,
+            held=self.held,
         )
 
     def standardised(self) -> "Block":
@@ -334,6 +337,8 @@ def mix(
     if zero_class or one_class:
         forbidden = [block.successes] * zero_class + [block.failures] * one_class
         fixed = np.where(block.by_unit(np.array(forbidden)), -np.inf, 0)
+        if block.held is not None:
+            fixed[0] = block.held
         fixed = np.broadcast_to(fixed, (*shares.shape[:-2], *fixed.shape))
         shares = np.concatenate([shares, fixed], axis=-2)
     shares += log_weights
