@@ -1529,12 +1529,14 @@ const struct binmix_batch_link binmix_batch_loglog = {
 // The vectors from one column to the next. The padding keeps them out of each other's cache sets.
 #define PITCH ((TILE + 8) / LANES)
 #define COLUMN(columns, index) ((columns) + (index) * PITCH)
+#define NUMBERS(columns, index) ((double *) COLUMN(columns, index))
 #define ALIGNMENT 64
 
 typedef binmix_batch_rows Rows;
 typedef binmix_batch_model Model;
 
 INLINE size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
+INLINE size_t greater(size_t a, size_t b) { return a > b ? a : b; }
 INLINE size_t vectors_for(size_t count) { return (count + LANES - 1) / LANES; }
 
 #ifdef BINMIX_GUARD_WORK
@@ -1607,21 +1609,27 @@ static void load_factors(vec *column, const double *from, size_t count) {
 }
 
 // Asks for part `part` of `parts` of a run of rows to be brought from memory, while work goes on.
-// The processor does that by itself only for arrays that are stored column by column.
 static void prefetch_rows(const Rows *rows, size_t first, size_t count, size_t part, size_t parts) {
-    if (rows->column_stride != 1 || rows->row_stride != (ptrdiff_t) rows->n_covariates) {
-        return;
-    }
-    const size_t a_line = ALIGNMENT / sizeof(double), share = count / parts + 1;
-    const size_t end = smaller(first + (part + 1) * share, rows->n_rows) * rows->n_covariates;
-    for (size_t at = (first + part * share) * rows->n_covariates; at < end; at += a_line) {
-        PREFETCH(rows->covariates + at);
+    const size_t a_line = ALIGNMENT / sizeof(double), d = rows->n_covariates;
+    if (rows->column_stride == 1 && rows->row_stride == (ptrdiff_t) d) {
+        const size_t share = count / parts + 1, end = smaller(first + (part + 1) * share, rows->n_rows);
+        for (size_t at = (first + part * share) * d; at < end * d; at += a_line) {
+            PREFETCH(rows->covariates + at);
+        }
+    } else if (rows->row_stride == 1) {
+        const size_t end = smaller(first + count, rows->n_rows);
+        for (size_t at = first + part * a_line; at < end; at += parts * a_line) {
+            for (size_t j = 0; j < d; j++) {
+                PREFETCH(rows->covariates + (ptrdiff_t) j * rows->column_stride + at);
+            }
+        }
     }
 }
 
+#define POSITION(lane) lane
+
 // The lanes from `first` up to `last` hold 1, and the others of their vectors 0.
 static void indicate(vec *column, size_t first, size_t last) {
-#define POSITION(lane) lane
     const vec lanes = {EACH_LANE(POSITION)};
     for (size_t v = first / LANES; v < vectors_for(last); v++) {
         vec row = lanes + (double) (v * LANES);
@@ -2225,6 +2233,8 @@ INLINE vec predictor_predictor_between(vec share, vec slope, vec share2, vec slo
 #define LEAST_LOG_SHARE (-150.0)
 // Above this, a row's likelihood is exact without logarithms, and four of them can be multiplied.
 #define LEAST_CHANCE 1e-40
+// Above this, a product of likelihoods has met no underflow.
+#define LEAST_PRODUCT 1e-200
 
 // The columns of one pass. A unit is a row or, with groups, a group; p and q count the constants.
 typedef struct {
@@ -2238,18 +2248,41 @@ typedef struct {
     vec *membership, *weight, *log_prior, *prior, *share, *totals, *gradients;
     vec *ones, *zeros, *indicator, *factors;
     ptrdiff_t *places;
-    double *bends;
+    // With groups, the design of all the rows of a tile of units is kept. So are their bends if the
+    // pass is to give products, and else their slopes.
+    vec *kept;
+    int with_products;
 } Pass;
+
+INLINE size_t count_units(const Rows *rows) {
+    return rows->group_starts ? rows->n_groups : rows->n_rows;
+}
+
+INLINE size_t unit_start(const Rows *rows, size_t unit) {
+    if (unit >= count_units(rows)) {
+        return rows->n_rows;
+    }
+    return rows->group_starts ? (size_t) rows->group_starts[unit] : unit;
+}
+
+// The most rows that a tile of units has.
+static size_t most_rows(const Rows *rows) {
+    size_t most = 0;
+    for (size_t first = 0; first < count_units(rows); first += TILE) {
+        most = greater(most, unit_start(rows, first + TILE) - unit_start(rows, first));
+    }
+    return most;
+}
 
 static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     Pass t;
     size_t k = model->n_components, grouped = rows->group_starts != NULL;
     size_t m = k + (model->zero_class != 0) + (model->one_class != 0);
-    t.rows = rows, t.model = model;
+    t.rows = rows, t.model = model, t.with_products = 0;
     t.link = model->link ? model->link : &binmix_batch_logit;
     t.components = k, t.classes = m, t.p = rows->n_covariates + 1, t.q = rows->n_membership + 1;
     t.size = m * t.q + k * t.p;
-    t.centred = take_columns(arena, rows->basis ? t.p : 0);
+    t.centred = take_columns(arena, rows->basis || grouped ? t.p : 0);
     t.design = take_columns(arena, t.p);
     t.predictor = take_columns(arena, 1);
     t.offset = take_columns(arena, 1);
@@ -2268,9 +2301,9 @@ static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     t.ones = take_columns(arena, 1);
     t.zeros = take_columns(arena, 1);
     t.indicator = take_columns(arena, 1);
-    t.factors = take_columns(arena, m * m + 1);
+    t.factors = take_columns(arena, m * m + 2);
     t.places = (ptrdiff_t *) take(arena, (m * m + 2 * m + t.p + 2) * sizeof(ptrdiff_t));
-    t.bends = (double *) take(arena, grouped * k * rows->n_rows * sizeof(double));
+    t.kept = take_columns(arena, grouped ? (most_rows(rows) + TILE - 1) / TILE * (t.p + k) : 0);
     return t;
 }
 
@@ -2326,7 +2359,6 @@ static Pass begin(const Rows *rows, const Model *model, void *work) {
     size_t n = vectors_for(smaller(TILE, rows->n_rows));
     fill(t.ones, n, 1.0);
     fill(t.zeros, n, 0.0);
-    fill(COLUMN(t.design, t.p - 1), n, 1.0);
     fill(COLUMN(t.membership, t.q - 1), n, 1.0);
     if (n && t.q == 1) {
         weigh_classes(&t, 1);
@@ -2349,6 +2381,7 @@ static void load_design(Pass *t, size_t first, size_t count) {
     for (size_t j = 0; rows->basis && j < d; j++) {
         combine(vectors_for(count), COLUMN(t->design, j), t->centred, rows->basis + j, d, d);
     }
+    fill(COLUMN(t->design, d), vectors_for(count), 1.0);
     if (rows->offset) {
         load(t->offset, rows->offset + first, 1, count, 0.0);
     }
@@ -2400,56 +2433,11 @@ static void evaluate_rows(Pass *t, size_t n, size_t next, int logarithms) {
     }
 }
 
-INLINE size_t group_start(const Rows *rows, size_t group) {
-    return group < rows->n_groups ? (size_t) rows->group_starts[group] : rows->n_rows;
-}
-
 INLINE const ptrdiff_t *spaced(Pass *t, size_t count, size_t gap) {
     for (size_t a = 0; a < count; a++) {
         t->places[a] = a * gap;
     }
     return t->places;
-}
-
-// Sums the rows of `count` groups into one tile of units, and keeps their second derivatives.
-static void evaluate_groups(Pass *t, size_t first, size_t count, int with_gradients) {
-    const Rows *rows = t->rows;
-    const size_t pitch = PITCH * LANES, k = t->components, end = group_start(rows, first + count);
-    for (size_t j = 0; j < k + 2; j++) {
-        fill(COLUMN(t->totals, j), vectors_for(count), 0.0);
-    }
-    for (size_t j = 0; with_gradients && j < k * t->p; j++) {
-        fill(COLUMN(t->gradients, j), vectors_for(count), 0.0);
-    }
-    for (size_t j = 0; j < k + 2; j++) {
-        t->places[j] = j * pitch;
-    }
-    ptrdiff_t *by_component = t->places + k + 2;
-    size_t group = first;
-    for (size_t j = 0; j < k; j++) {
-        by_component[j] = j * t->p * pitch;
-    }
-    for (size_t row = group_start(rows, first); row < end; row += TILE) {
-        size_t n_rows = smaller(TILE, end - row);
-        load_rows(t, row, n_rows);
-        evaluate_rows(t, vectors_for(n_rows), row + TILE, 1);
-        for (size_t j = 0; j < k; j++) {
-            memcpy(t->bends + j * rows->n_rows + row, COLUMN(t->bend, j), n_rows * sizeof(double));
-        }
-        for (size_t low = 0, high; low < n_rows; low = high) {
-            size_t stop = group_start(rows, group + 1) - row, unit = group - first;
-            high = smaller(stop, n_rows);
-            size_t v = low / LANES, n = vectors_for(high) - v;
-            indicate(t->indicator, low, high);
-            add_products(n, t->indicator + v, t->value + v, k + 2, t->ones + v, 1,
-                         target((double *) t->totals + unit, t->places, 1));
-            if (with_gradients) {
-                add_products(n, t->indicator + v, t->slope + v, k, t->design + v, t->p,
-                             target((double *) t->gradients + unit, by_component, pitch));
-            }
-            group += high == stop;
-        }
-    }
 }
 
 // The units' shares, and the sum of their log-likelihoods.
@@ -2522,12 +2510,16 @@ static double mix_chances(Pass *t, size_t n) {
     return v_total(sum);
 }
 
+// A single class keeps the logarithms, with which a likelihood near 1 loses no digits.
+INLINE int takes_chances(const Pass *t) {
+    return t->link->binary_terms && !t->rows->trials && t->classes > 1;
+}
+
 // The log-likelihood of a tile of rows that are units of their own.
 static double evaluate_units(Pass *t, size_t first, size_t count) {
     const size_t n = vectors_for(count);
     load_rows(t, first, count);
-    // A single class keeps the logarithms, with which a likelihood near 1 loses no digits.
-    if (t->link->binary_terms && !t->rows->trials && !t->rows->held && t->classes > 1) {
+    if (takes_chances(t) && !t->rows->held) {
         evaluate_rows(t, n, first + TILE, 0);
         double value = mix_chances(t, n);
         if (!isnan(value)) {
@@ -2551,19 +2543,28 @@ static double evaluate_units(Pass *t, size_t first, size_t count) {
 INLINE size_t first_coefficient(const Pass *t, size_t k) { return t->classes * t->q + k * t->p; }
 INLINE const vec *gradient_of(const Pass *t, size_t k) { return COLUMN(t->gradients, k * t->p); }
 
-static void add_gradient(Pass *t, size_t n, double *gradient) {
-    const int grouped = t->rows->group_starts != NULL;
+static void add_logit_scores(Pass *t, size_t n, double *gradient) {
     for (size_t c = 0; c + 1 < t->classes; c++) {
         SET_FACTOR(c, LOGIT_SCORE(c));
     }
     add_products(n, t->ones, t->factors, t->classes - 1, t->membership, t->q,
                  target(gradient, spaced(t, t->classes, t->q), 1));
+}
+
+// Adds each component's factor times the design to its part of the gradient.
+static void add_row_scores(Pass *t, size_t n, double *gradient) {
+    add_products(n, t->ones, t->factors, t->components, t->design, t->p,
+                 target(gradient + first_coefficient(t, 0), spaced(t, t->components, t->p), 1));
+}
+
+// Of units whose slopes are at hand: single rows, or groups with their `gradients`.
+static void add_unit_scores(Pass *t, size_t n, double *gradient) {
+    const int grouped = t->rows->group_starts != NULL;
     for (size_t k = 0; k < t->components; k++) {
         SET_FACTOR(k, PREDICTOR_SCORE(k));
     }
     if (!grouped) {
-        add_products(n, t->ones, t->factors, t->components, t->design, t->p,
-                     target(gradient + first_coefficient(t, 0), spaced(t, t->components, t->p), 1));
+        add_row_scores(t, n, gradient);
     }
     for (size_t k = 0; grouped && k < t->components; k++) {
         add_products(n, COLUMN(t->factors, k), gradient_of(t, k), t->p, t->ones, 1,
@@ -2651,33 +2652,253 @@ static void add_predictor_pairs(Pass *t, size_t n, int outer, double *matrix) {
     }
 }
 
-// The rows of `count` groups once more, now that the groups' shares are known.
-static void add_row_curvature(Pass *t, size_t first, size_t count, double *hessian) {
+// Groups of dense rows. Their rows are read once, and kept until the groups' shares are known.
+
+// Up to this length, runs are cheaper to sum side by side, one in each lane, than one at a time.
+#define SHORT_RUN (3 * LANES / 2)
+
+// A tile of rows, as runs that each lie in one group. Run s has the rows from edges[s] up to
+// edges[s + 1], and belongs to unit `unit` + s of the tile of units.
+typedef struct {
+    size_t row, n_rows, unit, count, edges[TILE + 1];
+} Runs;
+
+// Moves on to the next rows of the `count` groups from `first`, and points the pass at where they
+// are kept. Returns 0 if there are none.
+static int next_runs(Pass *t, Runs *runs, size_t first, size_t count) {
     const Rows *rows = t->rows;
-    const size_t start = group_start(rows, first), end = group_start(rows, first + count);
-    size_t group = first, unit[TILE];
-    for (size_t row = start; row < end; row += TILE) {
-        size_t n_rows = smaller(TILE, end - row), n = vectors_for(n_rows);
-        for (size_t r = 0; r < n * LANES; r++) {
-            group += r < n_rows && row + r == group_start(rows, group + 1);
-            unit[r] = group - first;
+    const size_t row = runs->row += runs->n_rows, end = unit_start(rows, first + count);
+    if (row == end) {
+        return 0;
+    }
+    runs->unit += runs->count;
+    runs->unit -= unit_start(rows, first + runs->unit) > row;
+    runs->n_rows = smaller(TILE, end - row);
+    size_t s = 0;
+    for (size_t edge = 0; edge < runs->n_rows; edge = unit_start(rows, first + runs->unit + s) - row) {
+        runs->edges[s++] = edge;
+    }
+    runs->edges[runs->count = s] = runs->n_rows;
+    t->design = COLUMN(t->kept, (row - unit_start(rows, first)) / TILE * (t->p + t->components));
+    *(t->with_products ? &t->bend : &t->slope) = COLUMN(t->design, t->p);
+    return 1;
+}
+
+static void start_runs(const Pass *t, Runs *runs, size_t first) {
+    runs->row = unit_start(t->rows, first), runs->n_rows = runs->unit = runs->count = 0;
+}
+
+// How many rows of its run come before each row.
+static void number_rows(const Runs *runs, vec *column) {
+    const vec lanes = {EACH_LANE(POSITION)};
+    for (size_t s = 0; s < runs->count; s++) {
+        vec position = lanes;
+        for (size_t r = runs->edges[s]; r < runs->edges[s + 1]; r += LANES, position += LANES) {
+            v_store((double *) column + r, position);
         }
-        if (end - start > TILE) {
-            load_design(t, row, n_rows);
+    }
+    v_store((double *) column + runs->n_rows, v_zero());
+}
+
+// Replaces each of `width` columns by its sum, or its product, over each run. They are accumulated
+// along the rows, so the cost does not depend on the runs' lengths. `before` is from number_rows.
+INLINE void reduce_runs(const Runs *runs, const vec *before, vec *columns, size_t width, int multiply) {
+    const vec lanes = {EACH_LANE(POSITION)};
+#define JOIN(condition, other) a = v_select(WHERE(condition), multiply ? a * (other) : a + (other), a)
+    for (size_t v = 0; v < vectors_for(runs->n_rows); v++) {
+        const vec earlier = before[v], within = v_minimum(earlier, lanes);
+        for (size_t j = 0; j < width; j++) {
+            vec a = COLUMN(columns, j)[v];
+#if LANES > 1
+#define BACK_1(lane) LANE(a, (lane + LANES - 1) % LANES)
+            const vec back1 = {EACH_LANE(BACK_1)};
+            JOIN(within >= 1.0, back1);
+#endif
+#if LANES > 2
+#define BACK_2(lane) LANE(a, (lane + LANES - 2) % LANES)
+            const vec back2 = {EACH_LANE(BACK_2)};
+            JOIN(within >= 2.0, back2);
+#endif
+#if LANES > 4
+#define BACK_4(lane) LANE(a, (lane + LANES - 4) % LANES)
+            const vec back4 = {EACH_LANE(BACK_4)};
+            JOIN(within >= 4.0, back4);
+#endif
+            if (v) {
+                JOIN(earlier > within, NUMBERS(columns, j)[v * LANES - 1]);
+            }
+            COLUMN(columns, j)[v] = a;
         }
+    }
+    for (size_t j = 0; j < width; j++) {
+        double *column = NUMBERS(columns, j);
+        for (size_t s = 0; s < runs->count; s++) {
+            column[s] = column[runs->edges[s + 1] - 1];
+        }
+    }
+}
+
+static void add_run_sums(const Runs *runs, const vec *before, vec *columns, size_t width, vec *totals) {
+    reduce_runs(runs, before, columns, width, 0);
+    for (size_t j = 0; j < width; j++) {
+        for (size_t s = 0; s < runs->count; s++) {
+            NUMBERS(totals, j)[runs->unit + s] += NUMBERS(columns, j)[s];
+        }
+    }
+}
+
+// Adds the logarithms of the runs' likelihoods to `totals`, which spares each row its own.
+// Returns 0, and adds nothing, if a run is too unlikely for that.
+static int add_run_chances(Pass *t, const Runs *runs, const vec *before) {
+    const vec lanes = {EACH_LANE(POSITION)};
+    const size_t n = vectors_for(runs->count);
+    reduce_runs(runs, before, t->value, t->components, 1);
+    for (size_t v = 0; v < n; v++) {
+        const mask is_run = WHERE(lanes + (double) (v * LANES) < (double) runs->count);
         for (size_t k = 0; k < t->components; k++) {
-            const double *shares = (const double *) COLUMN(t->share, k);
+            vec *product = COLUMN(t->value, k) + v;
+            *product = v_select(is_run, *product, SPLAT(1.0));
+            if (v_any(~WHERE(*product > LEAST_PRODUCT))) {
+                return 0;
+            }
+        }
+    }
+    for (size_t k = 0; k < t->components; k++) {
+        for (size_t v = 0; v < n; v++) {
+            double *total = NUMBERS(t->totals, k) + runs->unit + v * LANES;
+            v_store(total, v_load(total) + normal_log(COLUMN(t->value, k)[v], v_zero()));
+        }
+    }
+    return 1;
+}
+
+// Adds the sum of slope * design over run s to its unit's `gradients`.
+static void add_long_run(Pass *t, const Runs *runs, size_t s) {
+    const size_t v = runs->edges[s] / LANES;
+    indicate(t->indicator, runs->edges[s], runs->edges[s + 1]);
+    add_products(vectors_for(runs->edges[s + 1]) - v, t->indicator + v, t->slope + v, t->components,
+                 t->design + v, t->p,
+                 target((double *) t->gradients + runs->unit + s, t->places, PITCH * LANES));
+}
+
+// The same for `count` runs from s at once, each in a lane, of which none is over `longest`.
+static void add_short_runs(Pass *t, const Runs *runs, size_t s, size_t count, size_t longest) {
+    const size_t p = t->p, K = t->components;
+    vec *const design = t->centred, *const slope = t->value;
+    for (size_t step = 0; step < longest; step++) {
+        size_t at[LANES];
+        vec is_row = v_zero();
+        for (size_t lane = 0; lane < LANES; lane++) {
+            const int exists = lane < count && runs->edges[s + lane] + step < runs->edges[s + lane + 1];
+            at[lane] = exists ? runs->edges[s + lane] + step : 0;
+            LANE(is_row, lane) = exists;
+        }
+#define GATHERED(lane) from[at[lane]]
+        for (size_t j = 0; j < p + K; j++) {
+            const double *from = j < p ? NUMBERS(t->design, j) : NUMBERS(t->slope, j - p);
+            const vec values = {EACH_LANE(GATHERED)};
+            (j < p ? COLUMN(design, j) : COLUMN(slope, j - p))[step] =
+                v_select(WHERE(is_row > 0.0), values, v_zero());
+        }
+    }
+    for (size_t k = 0; k < K; k++) {
+        for (size_t j = 0; j < p; j++) {
+            double *to = NUMBERS(t->gradients, k * p + j) + runs->unit + s;
+            vec sum = v_zero();
+            for (size_t step = 0; step < longest; step++) {
+                sum += COLUMN(slope, k)[step] * COLUMN(design, j)[step];
+            }
+            v_store(to, v_load(to) + sum);
+        }
+    }
+}
+
+static void add_run_gradients(Pass *t, const Runs *runs) {
+    spaced(t, t->components, t->p * PITCH * LANES);
+    for (size_t s = 0; s < runs->count; s += LANES) {
+        const size_t count = smaller(LANES, runs->count - s);
+        size_t longest = 0;
+        for (size_t r = s; r < s + count; r++) {
+            longest = greater(longest, runs->edges[r + 1] - runs->edges[r]);
+        }
+        if (longest * LANES <= SHORT_RUN * count) {
+            add_short_runs(t, runs, s, count, longest);
+            continue;
+        }
+        for (size_t r = s; r < s + count; r++) {
+            add_long_run(t, runs, r);
+        }
+    }
+}
+
+// Sums the rows of `count` groups into one tile of units.
+static void evaluate_groups(Pass *t, size_t first, size_t count) {
+    const size_t k = t->components;
+    vec *before = t->factors;
+    int logarithms = !takes_chances(t);
+    Runs runs;
+    for (size_t j = 0; j < k + 2; j++) {
+        fill(COLUMN(t->totals, j), vectors_for(count) + 1, 0.0);
+    }
+    for (size_t j = 0; t->with_products && j < k * t->p; j++) {
+        fill(COLUMN(t->gradients, j), vectors_for(count) + 1, 0.0);
+    }
+    for (start_runs(t, &runs, first); next_runs(t, &runs, first, count);) {
+        const size_t n = vectors_for(runs.n_rows);
+        number_rows(&runs, before);
+        load_rows(t, runs.row, runs.n_rows);
+        if (!logarithms) {
+            evaluate_rows(t, n, runs.row + TILE, 0);
+            // Where one run is too unlikely, the next ones tend to be so too.
+            logarithms = !add_run_chances(t, &runs, before);
+        }
+        if (logarithms) {
+            evaluate_rows(t, n, runs.row + TILE, 1);
+            add_run_sums(&runs, before, t->value, k, t->totals);
+        }
+        if (t->model->one_class || (t->model->zero_class && !t->rows->held)) {
+            add_run_sums(&runs, before, t->successes, 2, COLUMN(t->totals, k));
+        }
+        if (t->with_products) {
+            add_run_gradients(t, &runs);
+        }
+    }
+}
+
+// Each row's factor for a component becomes its group's weight times its share.
+static void spread_shares(Pass *t, const Runs *runs) {
+    for (size_t s = 0; s < runs->count; s++) {
+        const double weight = NUMBERS(t->weight, 0)[runs->unit + s];
+        for (size_t r = runs->edges[s]; r < runs->edges[s + 1]; r += LANES) {
+            for (size_t k = 0; k < t->components; k++) {
+                v_store(NUMBERS(t->factors, k) + r, SPLAT(weight * NUMBERS(t->share, k)[runs->unit + s]));
+            }
+        }
+    }
+    for (size_t k = 0; k < t->components; k++) {
+        v_store(NUMBERS(t->factors, k) + runs->n_rows, v_zero());
+    }
+}
+
+// Adds the rows' scores to `gradient` or else their curvature to `hessian`.
+static void add_kept_rows(Pass *t, size_t first, size_t count, double *gradient, double *hessian) {
+    Runs runs;
+    for (start_runs(t, &runs, first); next_runs(t, &runs, first, count);) {
+        const size_t n = vectors_for(runs.n_rows);
+        spread_shares(t, &runs);
+        for (size_t k = 0; k < t->components; k++) {
             vec *factor = COLUMN(t->factors, k);
-            load_factors(factor, t->bends + k * rows->n_rows + row, n_rows);
             for (size_t v = 0; v < n; v++) {
-#define ROW_SHARE(lane) shares[unit[v * LANES + lane]]
-#define ROW_WEIGHT(lane) ((const double *) t->weight)[unit[v * LANES + lane]]
-                vec share = {EACH_LANE(ROW_SHARE)}, weight = {EACH_LANE(ROW_WEIGHT)};
-                factor[v] = weight * row_curvature(share, factor[v]);
+                factor[v] = gradient ? predictor_score(factor[v], COLUMN(t->slope, k)[v])
+                                     : row_curvature(factor[v], COLUMN(t->bend, k)[v]);
             }
             t->places[k] = first_coefficient(t, k) * (t->size + 1);
         }
-        add_triangles(t, n, t->components, t->design, t->p, hessian);
+        if (gradient) {
+            add_row_scores(t, n, gradient);
+        } else {
+            add_triangles(t, n, t->components, t->design, t->p, hessian);
+        }
     }
 }
 
@@ -2725,8 +2946,9 @@ static void complete(const Pass *t, double *matrix) {
 double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double *gradient,
         double *hessian, double *outer, double *memberships, void *work) {
     Pass pass = begin(rows, model, work), *t = &pass;
-    const size_t n_units = rows->group_starts ? rows->n_groups : rows->n_rows;
+    const size_t n_units = count_units(rows);
     double *matrices[2] = {hessian, outer}, total = 0.0;
+    t->with_products = hessian || outer;
     if (gradient) {
         memset(gradient, 0, t->size * sizeof(double));
     }
@@ -2744,7 +2966,7 @@ double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double 
         }
         load_membership(t, first, count, n_units);
         if (rows->group_starts) {
-            evaluate_groups(t, first, count, gradient || hessian || outer);
+            evaluate_groups(t, first, count);
             total += mix(t, first, count);
         } else {
             total += evaluate_units(t, first, count);
@@ -2753,7 +2975,12 @@ double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double 
             memcpy(memberships + c * n_units + first, COLUMN(t->share, c), count * sizeof(double));
         }
         if (gradient) {
-            add_gradient(t, n, gradient);
+            add_logit_scores(t, n, gradient);
+            if (rows->group_starts && !t->with_products) {
+                add_kept_rows(t, first, count, gradient, NULL);
+            } else {
+                add_unit_scores(t, n, gradient);
+            }
         }
         for (int which = 0; which < 2; which++) {
             if (matrices[which]) {
@@ -2763,7 +2990,7 @@ double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double 
             }
         }
         if (hessian && rows->group_starts) {
-            add_row_curvature(t, first, count, hessian);
+            add_kept_rows(t, first, count, NULL, hessian);
         }
     }
     for (int which = 0; which < 2; which++) {

@@ -66,6 +66,7 @@ INLINE vec v_zero(void) { vec zero = {0.0}; return zero; }
 #define SPLAT(a) ((a) - v_zero())
 
 INLINE vec v_load(const double *from) { vec a; memcpy(&a, from, sizeof a); return a; }
+INLINE void v_store(double *to, vec a) { memcpy(to, &a, sizeof a); }
 INLINE vec v_select(mask m, vec a, vec b) { return from_bits((m & bits_of(a)) | (~m & bits_of(b))); }
 INLINE vec v_number(mask m) { return from_bits(m & bits_of(SPLAT(1.0))); }
 INLINE vec v_magnitude(vec a) { return from_bits(bits_of(a) & ~bits_of(SPLAT(-0.0))); }

@@ -92,6 +92,20 @@ def test_sums_and_memberships_agree(instruction_sets, arguments):
         assert_close(alone.gradient, expected.gradient)
 
 
+@pytest.mark.parametrize("size", [2, 11, 20, 100])
+def test_groups_whose_likelihoods_would_underflow_agree(size, instruction_sets):
+    rng, starts = np.random.default_rng(size), np.arange(0, 700, size)
+    x = rng.normal(size=(1, 700)) * np.where(np.arange(700) < 300, 1, 3000 / size)
+    block = make_block(x, rng.integers(2, size=700), None, None, starts)
+    arguments = block, load_kernels("logit"), np.zeros((2, 1)), np.array([[1, 0], [1.001, 0.5]])
+    theirs = on_backend("numpy", block_sums, *arguments)
+    for name in instruction_sets:
+        ours = on_backend(name, block_sums, *arguments)
+        assert ours.log_likelihood == pytest.approx(theirs.log_likelihood, rel=1e-13)
+        assert_close(ours.gradient, theirs.gradient)
+        assert_close(ours.hessian, theirs.hessian)
+
+
 def check_two_components(name, kernels, at):
     """One far component beside an ordinary one, and beside another far one."""
     block = make_block(np.empty((0, 2)), np.arange(2), None, None)
