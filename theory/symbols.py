@@ -1,5 +1,6 @@
 """The symbols that all formulas share. Their names are valid identifiers in every back end."""
 
+from functools import wraps
 from typing import Any
 
 import sympy as sp
@@ -19,6 +20,13 @@ norm = sp.Symbol("norm", nonnegative=True)
 
 intercept = sp.Symbol("intercept", real=True)
 """The intercept b of one component, as a real SymPy symbol."""
+
+MODEL_NAMES = {
+    **dict.fromkeys(("norm", "λ", "lambda"), norm),
+    **dict.fromkeys(("intercept", "b"), intercept),
+    **dict.fromkeys(("weight", "ω"), weight),
+}
+"""In a claim about the model, a user's own symbol with one of these names stands for ours."""
 
 coef = sp.IndexedBase("coef", real=True)
 """The slope β of one component."""
@@ -52,6 +60,7 @@ def G(order: int, component: object = None) -> sp.Symbol:
 
     Without a component it is a function of ``norm`` and ``intercept`` for SymPy's ``diff`` and
     ``subs``. For ``xreplace``, ``solve``, ``integrate``, ``limit`` and ``series`` it is a constant.
+    ``diff`` and ``subs`` refuse a symbol of your own that is named like those two, such as ``b``.
 
     Parameters
     ----------
@@ -98,10 +107,47 @@ class _Smoothed(sp.Symbol):  # type: ignore[misc]
     _eval_derivative_n_times = sp.Basic._eval_derivative_n_times
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        _refuse_namesake(old, self)
         if old not in (norm, intercept):
             return None
         _refuse_capture(new)
         return Mean(g(int(self.name[1:]), (norm * z + intercept).xreplace({old: new})))
+
+
+def _refuse_namesake(variable: Any, formula: Any) -> None:
+    """To SymPy a G_j is constant in a user's own b or λ, which a step then takes for ours."""
+    if not isinstance(variable, sp.Symbol) or variable.is_Dummy:
+        return
+    ours = MODEL_NAMES.get(variable.name)
+    if ours not in (norm, intercept) or variable == ours:
+        return
+    if any(ours in mean.free_symbols for mean in formula.atoms(_Smoothed, Mean)):
+        raise DomainError(
+            f"the G_j depend on binmix's symbol for the {ours}, and SymPy would take them for "
+            f"constants in your own symbol {variable}; use `from binmix.theory import {ours}`, "
+            "or give your symbol another name if it means something else"
+        )
+
+
+def _guard_derivatives() -> None:
+    """SymPy gives 0 for a variable that is not among the free symbols, and asks no part first.
+
+    So no method of a G_j sees ``(2*G(0)).diff(b)``, and only the constructor can refuse it.
+    A formula without a G_j or a mean passes untouched.
+    """
+    construct = sp.Derivative.__new__
+
+    @wraps(construct)
+    def guarded(cls: Any, expr: Any, *variables: Any, **options: Any) -> Any:
+        if isinstance(expr, sp.Basic | sp.MatrixBase):
+            for variable in sp.flatten(variables):
+                _refuse_namesake(variable, expr)
+        return construct(cls, expr, *variables, **options)
+
+    sp.Derivative.__new__ = staticmethod(guarded)
+
+
+_guard_derivatives()
 
 
 def entry_indices(order: int) -> tuple[sp.Symbol, ...]:
@@ -229,6 +275,7 @@ class Mean(sp.Expr):  # type: ignore[misc]
         return Mean(slope) + jumps
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        _refuse_namesake(old, self)
         if z in old.free_symbols:
             return self
         if isinstance(old, _Smoothed) and new.is_number and self._is_at_a_point(old):

@@ -11,7 +11,7 @@ from sympy.core.relational import Relational
 
 from ...theory.expressions.formulas import read_with_domain
 from ...theory.expressions.parser import is_reserved
-from ...theory.symbols import Mean, g, intercept, norm, weight, z
+from ...theory.symbols import MODEL_NAMES, Mean, g, intercept, norm, weight, z
 from .needs import as_relation
 
 _RELATION = re.compile(r"([<>]=?|[=!]=)")
@@ -22,11 +22,6 @@ _INFINITE = re.compile(r"\s*([-−+]?)\s*(?:oo|∞|inf|infinity)\s*", re.IGNOREC
 _NO_VARIABLE = re.compile(r"z?oo|(?i:nan|inf|infty|infinity)|NA|EulerGamma|GoldenRatio|Catalan")
 CONSTANTS = frozenset({"e", "E", "pi", "Pi", "PI", "π"})
 _DOUBLE_BITS = 53
-_MODEL_NAMES = {
-    **dict.fromkeys(("norm", "λ", "lambda"), norm),
-    **dict.fromkeys(("intercept", "b"), intercept),
-    **dict.fromkeys(("weight", "ω"), weight),
-}
 
 
 class Statement(NamedTuple):
@@ -123,7 +118,7 @@ def smoothed_in(node: Any) -> Smoothed | None:
 def model_symbol(name: str) -> Any:
     """The one symbol for λ, b or ω, or for a component's λ_k, b_k or ω_k; else None."""
     stem, _, component = name.partition("_")
-    shared = _MODEL_NAMES.get(stem)
+    shared = MODEL_NAMES.get(stem)
     if shared is None or not component:
         return shared
     letter = {norm: "λ", intercept: "b", weight: "ω"}[shared]

@@ -53,6 +53,33 @@ def test_sympy_differentiates_g_j_by_steins_rules(order):
     assert sp.diff(G(order) ** 2 * G(7), G(order), 2) == 2 * G(7)
 
 
+@pytest.mark.parametrize("assumed", [{}, {"positive": True}])
+@pytest.mark.parametrize("name", ["b", "intercept", "λ", "lambda", "norm"])
+def test_g_j_is_not_taken_for_a_constant_in_a_namesake_of_its_variables(name, assumed):
+    own = sp.Symbol(name, **assumed)
+    for attempt in (
+        lambda: G(0).diff(own),
+        lambda: sp.diff(2 * G(0) * G(1), own, 2),
+        lambda: (z * sp.exp(G(1))).diff(z, (own, 2)),
+        lambda: sp.Derivative(G(0) + 1, own),
+        lambda: sp.Matrix([G(0), 1]).diff(own),
+        lambda: sp.MutableDenseNDimArray([2 * G(0), 1]).diff(own),
+        lambda: sp.Matrix([2 * G(0)]).jacobian([own]),
+        lambda: sp.derive_by_array(2 * G(0), [z, own]),
+        lambda: (1 - G(0)).subs(own, -own),
+        lambda: (2 * G(0).subs(intercept, -intercept)).diff(own),
+        lambda: Mean(g(0, u) ** 2).subs(own, 1),
+    ):
+        with pytest.raises(DomainError, match=r"from binmix\.theory import (norm|intercept)"):
+            attempt()
+    assert (own**2).diff(own) == 2 * own
+
+
+def test_g_j_is_a_constant_in_any_other_symbol():
+    for other in (sp.Symbol("c"), sp.Symbol("ω"), sp.Dummy("b")):
+        assert (other * G(0)).diff(other) == (other * G(0)).subs(other, 1) == G(0)
+
+
 def test_substitution_moves_g_j_and_moves_it_back():
     moved = G(0).subs(intercept, -intercept)
     assert moved == read_formula("E(g(norm*z - b))") == read_formula(str(moved))
