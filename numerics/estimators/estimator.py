@@ -24,7 +24,7 @@ from .inputs import (
     new_membership,
     new_observations,
 )
-from .scoring import log_likelihood_scorer, require_routed, stops_searches
+from .scoring import log_likelihood_scorer, require_routed, stops_searches, warn_if_scored_on_counts
 
 
 @public
@@ -344,6 +344,8 @@ class BinaryMixture(ArrayModel, ClassifierMixin, BaseEstimator):  # type: ignore
         [0, 1]
         """
         likelier = self.predict_proba(X, offset=offset, membership=membership).argmax(axis=1)
+        if "trials" in (self._fitted_with or ()):
+            warn_if_scored_on_counts(self.classes_)
         return np.asarray(self.classes_[likelier])
 
     def memberships(

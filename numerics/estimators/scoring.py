@@ -1,14 +1,17 @@
 """Scores for scikit-learn's searches and cross-validation."""
 
 import inspect
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import wraps
+from types import FrameType
 from typing import Any, ParamSpec
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..data.validation import Arrays
-from ..errors import InputError
+from ..errors import BinmixWarning, InputError
 from ..kernels import load_kernels
 from ..likelihood.fitting import log_likelihood
 from .answers import Answers
@@ -30,15 +33,34 @@ def stops_searches(score: Callable[P, float]) -> Callable[P, float]:
         try:
             return score(*args, **kwargs)
         except UnroutedError as error:
-            frame = inspect.currentframe()
-            while frame and (frame := frame.f_back):
-                if not frame.f_globals.get("__name__", "").startswith("sklearn."):
-                    break
-                if frame.f_locals.get("error_score", "raise") != "raise":
+            for caller in _callers_in_sklearn(inspect.currentframe()):
+                if caller.get("error_score", "raise") != "raise":
                     return error
             raise
 
     return scored
+
+
+def warn_if_scored_on_counts(classes: NDArray[Any]) -> None:
+    """For ``predict``. scikit-learn's scorers compare its labels with y, and never show y to the
+    model, so only their frames tell that it holds counts."""
+    frame = inspect.currentframe()
+    for caller in _callers_in_sklearn(frame and frame.f_back):
+        if (y := caller.get("y_true")) is not None and not np.isin(y, classes).all():
+            complaint = (
+                "this scorer compares counts of successes with the labels that predict gives, so "
+                "its score means nothing; leave scoring out, or give scoring=log_likelihood_scorer"
+            )
+            warnings.warn(BinmixWarning(complaint), stacklevel=3)
+            return
+
+
+def _callers_in_sklearn(frame: FrameType | None) -> Iterator[Mapping[str, Any]]:
+    """The local variables of the frames above this one, as far as they are scikit-learn's."""
+    while frame and (frame := frame.f_back):
+        if not frame.f_globals.get("__name__", "").startswith("sklearn."):
+            return
+        yield frame.f_locals
 
 
 @stops_searches

@@ -1,19 +1,21 @@
 """scikit-learn's searches give the right answer or a clear error."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
 from scipy.special import expit
-from sklearn.metrics import log_loss
+from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from binmix.numerics import (
     BinaryMixture,
+    BinmixWarning,
     DroppedRowsWarning,
     FormulaMixture,
     InputError,
@@ -107,6 +109,19 @@ def test_binary_responses_keep_accuracy_and_other_metrics(data):
     np.testing.assert_allclose(ours, theirs)
     with pytest.raises(InputError, match="y must be the formula's response"):
         formula.fit(data, 1 - data.y)
+
+
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_mean_squared_error"])
+def test_a_metric_that_compares_labels_with_counts_is_not_silent(data, scoring):
+    X, options = data[["x"]], {"cv": KFold(2), "scoring": scoring}
+    pipeline = make_pipeline(StandardScaler(), BinaryMixture(1))
+    for model, name in ((BinaryMixture(1), "trials"), (pipeline, "binarymixture__trials")):
+        with pytest.warns(BinmixWarning, match="compares counts .*log_likelihood_scorer"):
+            cross_val_score(model, X, data.k, params={name: data.n}, **options)
+    model = BinaryMixture(1).fit(X, data.k, trials=data.n)
+    with warnings.catch_warnings(action="error"):
+        get_scorer(scoring)(model, X, data.y)
+        model.predict(X)
 
 
 def test_a_formula_predicts_the_labels_that_the_metric_has(data):
