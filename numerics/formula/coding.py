@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ from .columns import (
 from .expressions import Expression, FactorEvaluator
 from .freedom import Freedom, freedoms, require_absorbed
 from .names import listed, suggestion
-from .support import Range, Relation, basis_ranges, learn_ranges
+from .support import Range, Relation, basis_ranges, learn_ranges, ranges_of, repeated_columns
 from .syntax import Terms, columns_of
 from .transforms import State
 
@@ -207,6 +207,7 @@ def learn_coding(
         for expression in terms.factors
     ]
     factors, values = [pair[0] for pair in learnt], [pair[1] for pair in learnt]
+    factors = _with_ranges_of_powers(factors, terms, data)
     spans = terms.full_rank([factor.levels is not None for factor in factors])
     products = [
         (term, [list(_parts(i, factors[i], values[i], reduced)) for i, reduced in product])
@@ -225,6 +226,20 @@ def learn_coding(
     X = Coding(factors, features)._compact(values, data.index)
     whole = Coding(factors, features)
     return _without_aliases(whole, X, freedom_of(whole) if freedom_of else None, diagnostics)
+
+
+def _with_ranges_of_powers(factors: list[Factor], terms: Terms, data: pd.DataFrame) -> list[Factor]:
+    """A term such as ``z:I(z)`` is a polynomial, though none of its factors is curved."""
+    factors = list(factors)
+    for term in terms.products:
+        if len(numeric := [i for i in term if factors[i].levels is None]) < 2:
+            continue
+        trees = (factors[i].expression.value for i in numeric)
+        for i, names in zip(numeric, repeated_columns(trees, data.columns), strict=True):
+            known = {each.column for j in numeric for each in factors[j].fitted_ranges}
+            if more := ranges_of((name for name in names if name not in known), data):
+                factors[i] = replace(factors[i], ranges=(*factors[i].ranges, *more))
+    return factors
 
 
 def _without_aliases(

@@ -1,7 +1,9 @@
 """What the fitted rows covered: the ranges of curved terms, and the relations among columns."""
 
 import ast
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ import pandas as pd
 from ..arrays import Floats
 from .columns import column, read_numbers
 from .expressions import Expression
-from .transforms import BASES, State
+from .names import find_column
+from .transforms import BASES, STATEFUL, State
 
 
 class Range(NamedTuple):
@@ -49,14 +52,25 @@ def learn_ranges(
 ) -> tuple[Range, ...]:
     """Of the columns in a polynomial or a spline. A basis of a column as it stands keeps its range
     in its state instead, which every format of the saved model can hold."""
-    names = dict.fromkeys(_curved_columns(expression.value))
-    numbers = {name: read_numbers(column(data, name)) for name in names}
-    found = tuple(Range(name, float(x.min()), float(x.max())) for name, x in numbers.items())
+    found = ranges_of(_curved_columns(expression.value), data)
     if _basis_column(expression) is None:
         return found
     if "knots" not in states[-1]:
         states[-1]["range"] = [found[0].low, found[0].high]
     return ()
+
+
+def ranges_of(names: Iterable[str], data: pd.DataFrame) -> tuple[Range, ...]:
+    numbers = {name: read_numbers(column(data, name)) for name in names}
+    return tuple(Range(name, float(x.min()), float(x.max())) for name, x in numbers.items())
+
+
+def repeated_columns(factors: Iterable[ast.expr], columns: Collection[Any]) -> list[list[str]]:
+    """For each factor of a product, the columns that another factor raises to a higher power."""
+    names = [_polynomial_columns(factor) for factor in factors]
+    # A formula may spell one column in two ways.
+    counts = Counter(each for own in names for each in {find_column(n, columns) for n in own})
+    return [[name for name in own if counts[find_column(name, columns)] > 1] for own in names]
 
 
 def basis_ranges(expression: Expression, states: list[State]) -> tuple[Range, ...]:
@@ -83,6 +97,10 @@ def _curved_columns(node: ast.expr, is_inside: bool = False) -> list[str]:
             return _curved_columns(base, True)
         case ast.BinOp(left, ast.Mult(), right) if ast.dump(left) == ast.dump(right):
             return _curved_columns(left, True)
+        case ast.BinOp(left, ast.Mult(), right):
+            others = _polynomial_columns(right)
+            twice = [name for name in _polynomial_columns(left) if name in others]
+            return [*twice, *_curved_columns(left, is_inside), *_curved_columns(right, is_inside)]
         case ast.BinOp(left, _, right):
             parts = [left, right]
         case ast.UnaryOp(_, operand):
@@ -92,3 +110,19 @@ def _curved_columns(node: ast.expr, is_inside: bool = False) -> list[str]:
         case _:
             parts = []
     return [name for part in parts for name in _curved_columns(part, is_inside)]
+
+
+def _polynomial_columns(node: ast.expr) -> list[str]:
+    """Those that it holds as a polynomial does: not in a divisor, a comparison or a logarithm."""
+    match node:
+        case ast.Name(name):
+            return [name]
+        case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult(), right):
+            return [*_polynomial_columns(left), *_polynomial_columns(right)]
+        case ast.BinOp(inner, ast.Div(), _) | ast.UnaryOp(ast.USub() | ast.UAdd(), inner):
+            return _polynomial_columns(inner)
+        case ast.BinOp(base, ast.Pow(), ast.Constant(int() | float() as power)) if power > 0:
+            return _polynomial_columns(base)
+        case ast.Call(ast.Name(name), [first, *_]) if name in ("I", "abs", *STATEFUL):
+            return _polynomial_columns(first)
+    return []

@@ -174,7 +174,14 @@ def test_the_bootstrap_gives_no_interval_that_the_resamples_cannot_support(rare,
 
 @pytest.mark.parametrize(
     ("term", "version"),
-    [("bs(x, df=4)", 1), ("poly(x, 2)", 1), ("x + I(x^2)", 3), ("poly(exp(x/9), 2)", 3)],
+    [
+        ("bs(x, df=4)", 1),
+        ("poly(x, 2)", 1),
+        ("x + I(x^2)", 3),
+        ("poly(exp(x/9), 2)", 3),
+        ("x + x:I(x)", 3),
+        ("I(dose * x * (1 - x))", 3),
+    ],
 )
 def test_a_curve_is_not_continued_in_silence(survey, term, version, copies):
     beyond = survey[:2].assign(x=[0, survey.x.max() + 0.01])
@@ -186,6 +193,22 @@ def test_a_curve_is_not_continued_in_silence(survey, term, version, copies):
     with pytest.warns(ExtrapolationWarning, match="at -9"):
         model.probability_curves(survey, "x", [0, -9])
     assert model_document(model)["format_version"] == version
+
+
+@pytest.mark.parametrize(
+    ("term", "is_curved"),
+    [
+        ("x:dose:center(x)", True),
+        ("I(x / 2):I(-X)", True),
+        ("x:dose", False),
+        ("x:I(x > 0)", False),
+    ],
+)
+def test_a_product_is_a_curve_if_it_raises_a_variable_to_a_power(survey, term, is_curved):
+    model = FormulaMixture(f"y ~ {term}", 1).fit(survey)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model.predict_proba(survey[:1].assign(x=99))
+    assert {each.category for each in caught} == ({ExtrapolationWarning} if is_curved else set())
 
 
 def item_data(n_items, seed, n=600):
