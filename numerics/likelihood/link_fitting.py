@@ -4,8 +4,9 @@ The estimate is judged under its link as any other is, and the link's uncertaint
 """
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -26,7 +27,7 @@ from .link_identification import Design, has_free_gap, open_shapes, with_link_do
 from .link_objective import LinkFamily
 from .link_residuals import misses_the_data
 from .link_search import LinkSearch, family_for
-from .objective import Objective
+from .objective import Evaluation, Objective
 from .parallel_slopes import are_clearly_apart, may_be_parallel
 from .predictor_law import PredictorLaw, covered_intervals
 from .search import Found, Search
@@ -58,14 +59,44 @@ def problem_for(
     return LinkProblem(data, logit, names, membership_names, constrained=constrained)
 
 
+class _Judgement(NamedTuple):
+    """What was concluded of the link with one K, and may still bind the next."""
+
+    least_df: float = 0.0
+    is_too_stiff: bool = False
+
+
+class _Searched(NamedTuple):
+    """The end of one search, on which the next builds."""
+
+    climb: JointClimb
+    rivals: list[JointClimb]
+    found: Found
+    judgement: _Judgement
+
+    @property
+    def as_smaller(self) -> Found:
+        """The next K compares itself with this one, which must then bring its own link."""
+        at = self.found.best.end
+        end = _UnderLink(
+            at.parametrisation, at.free, at.value, at.gradient, at.information, self.climb.link
+        )
+        return replace(self.found, maxima=(replace(self.found.best, end=end),))
+
+
+@dataclass(frozen=True, eq=False)
+class _UnderLink(Evaluation):
+    link: SplineLink
+
+    @cached_property
+    def point(self) -> Mixture:
+        return replace(self.parametrisation.point(self.free), link=self.link)
+
+
 class LinkProblem(LikelihoodProblem):
     """Its kernels are the logit's, with which every fit begins."""
 
-    _climb: JointClimb
-    _rivals: list[JointClimb]
-    _family: LinkFamily | None = None
-    _smaller: Found | None = None
-    _least_df, _is_too_stiff = 0.0, False
+    _searched: _Searched | None = None
 
     def fit(
         self,
@@ -75,32 +106,42 @@ class LinkProblem(LikelihoodProblem):
         progress: Progress | None = None,
     ) -> Estimate:
         given_link = super().fit(structure, options, rng, progress)
-        estimate, design = self._with_link(given_link, options), Design(self._given)
+        searched = self._searched
+        assert searched is not None
+        climb = self._with_labels_of(given_link.mixture, searched.climb)
+        estimate = self._with_link(given_link, climb, options)
         design_effect = self._inflation if options.sampling_weights else 1.0
-        is_parallel = not design.has_many_responses and may_be_parallel(
-            estimate, self._climb, design_effect
-        )
-        found = estimate.link_fit
+        estimate, judgement = self._judged(estimate, climb, searched.judgement, design_effect)
+        self._searched = searched._replace(judgement=judgement)
+        return self._with_rivals(estimate, climb, searched.rivals, options, design_effect)
+
+    def _judged(
+        self, estimate: Estimate, climb: JointClimb, earlier: _Judgement, design_effect: float
+    ) -> tuple[Estimate, _Judgement]:
+        design, found = Design(self._given), estimate.link_fit
         assert found is not None
+        is_parallel = not design.has_many_responses and may_be_parallel(
+            estimate, climb, design_effect
+        )
         # Classes that are not clearly apart can stand in for a part of the link. Counting the link
         # as simpler for that would let a further class into the criteria at a discount.
         is_apart = estimate.mixture.structure.n_components > 1 and are_clearly_apart(estimate)
         may_stand_in = not (design.has_many_responses or is_apart)
-        self._least_df = max(found.df, self._least_df * may_stand_in)
-        estimate = replace(estimate, link_fit=found._replace(df=self._least_df))
+        least_df = max(found.df, earlier.least_df * may_stand_in)
+        estimate = replace(estimate, link_fit=found._replace(df=least_df))
         if not design.n_continuous:
-            estimate = self._with_ridge(estimate)
-        estimate = with_link_doubts(estimate, design, is_parallel, has_free_gap(self._climb))
+            estimate = self._with_ridge(estimate, climb)
+        estimate = with_link_doubts(estimate, design, is_parallel, has_free_gap(climb))
         # A link that missed the data with fewer classes may have left its work to parallel ones.
-        self._is_too_stiff = (self._is_too_stiff and not is_apart) or (
+        is_too_stiff = (earlier.is_too_stiff and not is_apart) or (
             not design.has_single_responses
             and design.n_continuous > 0
-            and misses_the_data(self._climb, found.low, found.high)
+            and misses_the_data(climb, found.low, found.high)
         )
-        if self._is_too_stiff:
+        if is_too_stiff:
             diagnostics = (*estimate.diagnostics, LinkShapeWarning(_TOO_STIFF))
             estimate = replace(without_errors(estimate), diagnostics=diagnostics)
-        return self._with_rivals(estimate, options, design_effect)
+        return estimate, _Judgement(least_df, is_too_stiff)
 
     def _search(
         self,
@@ -112,37 +153,41 @@ class LinkProblem(LikelihoodProblem):
         structure = replace(structure, n_shape=0)
         search, found = super()._search(structure, options, rng, progress)
         known = options.init.link if isinstance(options.init, Mixture) else None
+        last = self._searched
         if known:  # a refit keeps the anchors, so that its coefficients can be compared
-            self._family = LinkFamily(known.centre, known.width, known.reach, known.has_free_scale)
-        family = self._family = self._family or family_for(search.objective)
-        smaller = self._smaller if search.smaller else None
-        joint = LinkSearch(replace(search, smaller=smaller), family, self._inflation)
+            family = LinkFamily(known.centre, known.width, known.reach, known.has_free_scale)
+        else:
+            family = last.climb.objective.family if last else family_for(search.objective)
+        smaller = last if search.smaller else None
+        search = replace(search, smaller=smaller.as_smaller if smaller else None)
+        joint = LinkSearch(search, family, self._inflation)
         is_refit = options.init is not None and options.n_starts == 1
         if known and search.init:
             climbs = [joint.from_point(search.init, family.shape_of(known))]
         elif is_refit:
             climbs = [joint.from_point(found.best.point, np.zeros(family.n_free))]
         else:
-            climbs = joint.candidates(found.best.point, [self._climb.shape] if smaller else [])
+            climbs = joint.candidates(found.best.point, [smaller.climb.shape] if smaller else [])
 
         def exchanges(objective: Objective, best: Mixture) -> list[Mixture]:
             if is_refit or self.why_unidentified(structure):
                 return []
             return [*promising_exchanges(objective, self._coordinates.standardisation, best)]
 
-        self._climb, search, found = joint.finish(climbs[0], exchanges)
-        self._rivals = climbs[1:]
-        # The next K compares itself with this one, which must then bring its own link.
-        end = replace(found.best.end)
-        vars(end)["point"] = self._climb.point
-        self._smaller = replace(found, maxima=(replace(found.best, end=end),))
+        climb, search, found = joint.finish(climbs[0], exchanges)
+        judgement = last.judgement if last else _Judgement()
+        self._searched = _Searched(climb, climbs[1:], found, judgement)
         return search, found
 
-    def _with_link(self, estimate: Estimate, options: LikelihoodOptions) -> Estimate:
-        """From an estimate that takes its link as known, and whose labels the climb now takes."""
-        joint, shape, mixture = self._climb.objective, self._climb.shape, estimate.mixture
-        free = joint.fixed.parametrisation.free(self._coordinates.point(mixture))
-        climb = self._climb = JointClimb(joint, np.append(free, shape))
+    def _with_labels_of(self, mixture: Mixture, climb: JointClimb) -> JointClimb:
+        free = climb.objective.fixed.parametrisation.free(self._coordinates.point(mixture))
+        return JointClimb(climb.objective, np.append(free, climb.shape))
+
+    def _with_link(
+        self, estimate: Estimate, climb: JointClimb, options: LikelihoodOptions
+    ) -> Estimate:
+        """From an estimate that takes its link as known."""
+        joint = climb.objective
         root = climb.profile.root(climb.smoothness)
         if (products := self._score_products(joint, climb.point, options)) is not None:
             root = Curvature(root, root[:, :0]).sandwich_root(products)
@@ -152,40 +197,46 @@ class LinkProblem(LikelihoodProblem):
             *PredictorLaw(joint.fixed, climb.point).span,
             self._given.n_trials,
         )
-        jacobian = self._jacobian()
+        jacobian = self._jacobian(climb)
         root = jacobian @ root * math.sqrt(self._inflation)
         link = replace(climb.link, covered=covered_intervals(joint.fixed, climb.point))
-        return _extended(estimate, link, summary, root, jacobian[:-N_COEFFICIENTS, : len(free)])
+        of_mixture = jacobian[:-N_COEFFICIENTS, : joint.fixed.parametrisation.n_free]
+        return _extended(estimate, link, summary, root, of_mixture)
 
-    def _jacobian(self) -> Floats:
+    def _jacobian(self, climb: JointClimb) -> Floats:
         """Of the reported vector, in the free parameters and then the shape."""
-        climb, layout = self._climb, self._climb.objective.parametrisation
+        layout = climb.objective.parametrisation
         expanded = self._coordinates.jacobian(layout.structure, climb.point, self._sample.data)
         return np.asarray(block_diag(expanded @ layout.A, climb.terms.jacobian))
 
-    def _with_ridge(self, estimate: Estimate) -> Estimate:
+    def _with_ridge(self, estimate: Estimate, climb: JointClimb) -> Estimate:
         """With the changes of the link that the coefficients can undo on every row."""
-        axes, determined = self._jacobian() @ open_shapes(self._climb), estimate.determined
+        axes, determined = self._jacobian(climb) @ open_shapes(climb), estimate.determined
         if determined is None or estimate.ridge:
             return without_errors(estimate)
         ridge = Ridge(estimate.mixture, axes)
         return replace(estimate, determined=replace(determined, unidentified=ridge))
 
     def _with_rivals(
-        self, estimate: Estimate, options: LikelihoodOptions, design_effect: float
+        self,
+        estimate: Estimate,
+        winner: JointClimb,
+        others: list[JointClimb],
+        options: LikelihoodOptions,
+        design_effect: float,
     ) -> Estimate:
         """With the maxima under other links that are as good, and lie outside some interval
         for more than the convention's sake."""
         best, errors, rivals = estimate.mixture, estimate.standard_errors, list[Maximum]()
-        for climb in self._rivals if np.isfinite(errors).any() else ():
+        for climb in others if np.isfinite(errors).any() else ():
             climb = climb.finished(self._inflation, options.max_iter)
-            loss = self._climb.evidence(self._inflation) - climb.evidence(self._inflation)
-            theirs, ours = (each.point.parameters() for each in (climb, self._climb))
+            loss = winner.evidence(self._inflation) - climb.evidence(self._inflation)
+            theirs, ours = (each.point.parameters() for each in (climb, winner))
             point = climb.point.relabelled(matching_order(theirs, ours, best.structure.kinds))
             other = self._coordinates.mixture(point.structure, point, self._sample.data)
             other = _linked(other, climb.link)
             alike = self._coordinates.mixture(
-                point.structure, _on_scale_of(point, self._climb.point), self._sample.data
+                point.structure, _on_scale_of(point, winner.point), self._sample.data
             )
             size = best.structure.n_reported - N_COEFFICIENTS
             is_far = disputed(
