@@ -110,7 +110,7 @@ class LinkShapeWarning(BinmixWarning):
 
     Some slopes cannot be told from parallel, and one component fewer fits as well with an
     estimated link. Compare the K under ``link="estimated"``. With that link, the warning says
-    that the spline cannot follow the data.
+    that the spline cannot follow the data, or that a few events let it fall to 0 or rise to 1.
     """
 
 

@@ -23,7 +23,14 @@ from ..spline_link import N_COEFFICIENTS, SplineLink
 from .coordinates import Names
 from .exchanges import promising_exchanges
 from .fitting import LikelihoodOptions, LikelihoodProblem
-from .link_identification import Design, has_free_gap, open_shapes, with_link_doubts, without_errors
+from .link_identification import (
+    Design,
+    has_free_gap,
+    open_shapes,
+    with_link_doubts,
+    with_tail_doubts,
+    without_errors,
+)
 from .link_objective import LinkFamily
 from .link_residuals import misses_the_data
 from .link_search import LinkSearch, family_for
@@ -141,7 +148,7 @@ class LinkProblem(LikelihoodProblem):
         if is_too_stiff:
             diagnostics = (*estimate.diagnostics, LinkShapeWarning(_TOO_STIFF))
             estimate = replace(without_errors(estimate), diagnostics=diagnostics)
-        return estimate, _Judgement(least_df, is_too_stiff)
+        return with_tail_doubts(estimate, design), _Judgement(least_df, is_too_stiff)
 
     def _search(
         self,

@@ -11,6 +11,7 @@ from ..errors import (
     DuplicateComponentsWarning,
     FewerComponentsWarning,
     IdentifiabilityWarning,
+    LinkShapeWarning,
     VanishingWeightWarning,
 )
 from ..model.results import Estimate
@@ -26,6 +27,8 @@ _SOME_UNITS = 0.1
 _WIDEST_GAPS, _FEW_ROWS = 3, 0.01
 # Of the largest singular value.
 _NULL = 1e-9
+# Fewer events than these cannot show a tail that lies so far below the logit's, in log-odds.
+_FEW_EVENTS, _CLIFF = 50, 7.0
 _SURPLUS = FewerComponentsWarning, DuplicateComponentsWarning, VanishingWeightWarning
 
 
@@ -51,6 +54,13 @@ class Design:
         rows = replace(rows.subsample(_PROBED_ROWS, np.random.default_rng(0)), membership=None)
         n_values = 1 + np.count_nonzero(np.diff(np.sort(rows.patterns(), axis=0), axis=0), axis=0)
         return int(np.sum(n_values >= _MANY_VALUES))
+
+    @cached_property
+    def outcomes(self) -> tuple[float, float]:
+        """The weighted numbers of successes and of failures."""
+        data = self.data
+        successes = data.successes.sum() if data.weights is None else data.successes @ data.weights
+        return float(successes), data.n_trials - float(successes)
 
     def _has_units_with(self, n_responses: int) -> bool:
         data = self.data
@@ -112,6 +122,27 @@ def with_link_doubts(
     else:
         return estimate
     return replace(estimate, diagnostics=(IdentifiabilityWarning(reason), *estimate.diagnostics))
+
+
+def with_tail_doubts(estimate: Estimate, design: Design) -> Estimate:
+    """With a warning if the link drops to nothing just beyond the last of a few events, which the
+    likelihood rewards whatever the truth. The intervals already allow for it."""
+    link, found = estimate.mixture.link, estimate.link_fit
+    assert link is not None and found is not None
+    ends = np.array([found.low, found.high])
+    drops = (link.log_odds(ends) - ends) * [-1, 1]
+    doubts = [
+        LinkShapeWarning(
+            f"the estimated link comes very close to {limit} on the strength of only {count:.0f} "
+            f"{outcome}, so the probabilities nearest to {limit} may be far too extreme; read "
+            "their intervals, or name a link"
+        )
+        for limit, outcome, count, drop in zip(
+            (0, 1), ("successes", "failures"), design.outcomes, drops, strict=True
+        )
+        if count < _FEW_EVENTS and drop > _CLIFF
+    ]
+    return replace(estimate, diagnostics=(*estimate.diagnostics, *doubts))
 
 
 def without_errors(estimate: Estimate) -> Estimate:

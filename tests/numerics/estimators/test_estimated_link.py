@@ -284,6 +284,21 @@ def test_the_link_is_not_estimable_where_no_data_reach():
         model.predict_proba([[-6], [0.75]])
 
 
+@pytest.mark.parametrize("limit", [0, 1])
+def test_a_link_that_a_few_events_send_to_its_limit_says_so(limit):
+    def rare(seed):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(500, 2))
+        is_event = rng.random(500) < expit(X @ [1, -0.5] - 4.5)
+        return X, BinaryMixture(1, link="estimated").fit(X, is_event != limit)
+
+    X, model = rare(1)
+    assert model.predict_proba(X).min() < 1e-20
+    assert kinds(model) == [LinkShapeWarning]
+    assert f"very close to {limit} on the strength of only 8" in str(model.warnings_[0])
+    assert not rare(3)[1].warnings_
+
+
 def test_no_interval_claims_more_than_the_responses_resolve():
     X, y = one_class(cloglog, 2000)
     row = BinaryMixture(1, link="estimated").fit(X, y).class_probabilities([[2, -1.5]]).iloc[0]
