@@ -7,12 +7,8 @@ import pandas as pd
 
 from ..numerics.arrays import Progress
 from ..numerics.errors import DroppedRowsWarning
-from ..numerics.estimators.formula_mixture import (
-    FormulaMixture,
-    item_factor,
-    observations_of,
-    usable_rows,
-)
+from ..numerics.estimators.formula_mixture import FormulaMixture
+from ..numerics.estimators.formula_model import item_factor, observations_of, usable_rows
 from ..numerics.estimators.reports import goodness_of
 from ..numerics.inference.summary import Summary, table_lines
 from ..numerics.inference.text_tables import Section, format_figure, grid_lines

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from ..numerics.arrays import Floats
 from ..numerics.data.observations import Observations
 from ..numerics.estimators.array_model import fit_of
-from ..numerics.estimators.formula_mixture import (
-    FormulaMixture,
+from ..numerics.estimators.formula_mixture import FormulaMixture
+from ..numerics.estimators.formula_model import (
     unit_covariates,
     usable_rows,
     variables_and_responses,

@@ -11,8 +11,8 @@ import pandas as pd
 from ..numerics.arrays import Floats, Progress
 from ..numerics.errors import BoundaryWarning
 from ..numerics.estimators.array_model import fit_of
-from ..numerics.estimators.formula_mixture import (
-    FormulaMixture,
+from ..numerics.estimators.formula_mixture import FormulaMixture
+from ..numerics.estimators.formula_model import (
     item_factor,
     unit_covariates,
     usable_rows,

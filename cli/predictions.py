@@ -8,12 +8,9 @@ from numpy.typing import NDArray
 
 from ..numerics.errors import BinmixWarning, InputError
 from ..numerics.estimators.array_model import fit_of
-from ..numerics.estimators.formula_mixture import (
-    FormulaMixture,
-    design_of,
-    reader_of,
-    success_given,
-)
+from ..numerics.estimators.formula_mixture import FormulaMixture
+from ..numerics.estimators.formula_model import design_of, reader_of
+from ..numerics.estimators.formula_predictions import success_given
 from ..numerics.formula.names import matching_columns
 from ..numerics.formula.rows import is_complete
 from .output import report_note, report_warning

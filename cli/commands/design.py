@@ -64,7 +64,8 @@ def command(
 
     The file needs no responses yet. Of several K, the largest is reported.
     """
-    from ...numerics.estimators.formula_mixture import FormulaMixture, texts_of
+    from ...numerics.estimators.formula_mixture import FormulaMixture
+    from ...numerics.estimators.formula_model import texts_of
     from ...numerics.io.json_io import plain
     from ...proofs_check.ranks.design_check import check_design
     from ..model_input import (

@@ -147,7 +147,8 @@ def command(
     skip_rows: SkipRowsOption = None,
 ) -> None:
     """Fit a mixture of binary regressions to a data file."""
-    from ...numerics.estimators.formula_mixture import FormulaMixture, texts_of
+    from ...numerics.estimators.formula_mixture import FormulaMixture
+    from ...numerics.estimators.formula_model import texts_of
     from ...numerics.estimators.goodness import check_goodness
     from ...numerics.estimators.k_test import check_testable
     from ...numerics.estimators.saving import printed_document, save_model

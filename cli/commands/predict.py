@@ -46,7 +46,8 @@ def command(
     ] = None,
 ) -> None:
     """Add each row's probability of success and memberships to a data file's columns."""
-    from ...numerics.estimators.formula_mixture import FormulaMixture, design_of, reader_of
+    from ...numerics.estimators.formula_mixture import FormulaMixture
+    from ...numerics.estimators.formula_model import design_of, reader_of
     from ...numerics.estimators.saving import as_formula_model, load_model
     from ...numerics.formula.names import matching_columns
     from ..destinations import check_destinations

@@ -19,7 +19,9 @@ from ..kernels import ESTIMATED, Kernels
 from ..limits import check_components
 from ..model.structure import MEMBERSHIP, Label, Structure
 from .array_model import ArrayModel
-from .formula_mixture import FormulaMixture, texts_of
+from .formula_learning import learn
+from .formula_mixture import FormulaMixture
+from .formula_model import texts_of
 from .inputs import checked_covariates, column_names
 from .methods import checked_sizes
 
@@ -46,7 +48,7 @@ def plan_of(model: object, data: Any, arrays: dict[str, Any]) -> Plan:
         if arrays:
             raise TypeError(f"unexpected argument {min(arrays)!r}; the table holds all the data")
         model, table = _with_response(model, data)
-        estimator, given, design = model._learn(table, [])
+        estimator, given, design = learn(model, table, [])
         return _with_dropped(_plan(estimator, given, tuple(design.coding.names)), design)
     if not isinstance(model, ArrayModel):
         raise InputError(f"the model must be a BinaryMixture or a FormulaMixture, not {model!r}")

@@ -19,7 +19,8 @@ from ..saved.migrations import NEWEST_MODEL_FORMAT, in_oldest_format, upgraded
 from ..saved.storage import fit_document, restore_fit, restore_settings, selection_document
 from ..saved.stored_design import design_document, restore_design
 from .array_model import ArrayModel, fit_of, settings_of, with_fit
-from .formula_mixture import FormulaMixture, design_of, shared_texts, with_design
+from .formula_mixture import FormulaMixture, with_design
+from .formula_model import design_of, shared_texts
 from .methods import checked_method
 
 if TYPE_CHECKING:

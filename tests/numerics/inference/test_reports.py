@@ -19,7 +19,7 @@ from binmix.numerics import (
     load_model,
 )
 from binmix.numerics.estimators.array_model import fit_of
-from binmix.numerics.estimators.formula_mixture import observations_of
+from binmix.numerics.estimators.formula_model import observations_of
 from binmix.numerics.inference.distal import _corrected
 from binmix.numerics.inference.tallies import Tallies
 from binmix.numerics.kernels import load_kernels
