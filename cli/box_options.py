@@ -36,16 +36,6 @@ SecondsOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def further_ranges(given: list[str] | None) -> dict[Any, str]:
-    ranges: dict[Any, str] = {}
-    for text in given or ():
-        name, equals, span = (part.strip() for part in text.partition("="))
-        if not equals or name in ranges:
-            raise ValueError(f'--range takes each variable once, as in "c=0:5", but has {text!r}')
-        ranges[name] = span
-    return ranges
-
-
 def show(found: Any, as_json: bool, plot: Path | None) -> None:
     """Print an outcome, draw it, and exit 1 unless it is what was asked for."""
     from .output import CHECK_FAILED, print_json

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import box_options as shared
+from ..definitions import ranges_by_name
 
 EXAMPLE = 'binmix bound "abs(plogis(1.702*b) - pnorm(b))"'
 
@@ -44,7 +45,7 @@ def command(
             link,
             norm=norm,
             intercept=intercept,
-            ranges=shared.further_ranges(ranges),
+            ranges=ranges_by_name(ranges),
             minimum=minimum,
             digits=digits,
             seconds=seconds,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import box_options as shared
+from ..definitions import ranges_by_name
 
 EXAMPLE = 'binmix certify "G1*G3 < G2**2" --norm 0:2 --intercept=-1:1'
 
@@ -50,7 +51,7 @@ def command(
             link,
             norm=norm,
             intercept=intercept,
-            ranges=shared.further_ranges(ranges),
+            ranges=ranges_by_name(ranges),
             tight=tight or (),
             seconds=seconds,
             progress=lambda share, cells: report(

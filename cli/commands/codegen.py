@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from ..definitions import RANGE_FORM, by_name, ranges_by_name
+
 EXAMPLE = "binmix codegen --link probit --lang c --out kernels"
 _FORMULAS = "Your own formulas"
-_RANGE = 'NAME=LOW:HIGH, as in "c=0:5"'
 
 
 def command(
@@ -77,12 +78,10 @@ def command(
             dim=dim,
             components=components,
             tolerance=tolerance,
-            formulas=_by_name("--formula", formula, 'NAME=EXPR, as in "gap=G2**2 - G1*G3"'),
+            formulas=by_name("--formula", formula, 'NAME=EXPR, as in "gap=G2**2 - G1*G3"'),
             prefix=prefix,
             parameters=parameter or (),
-            ranges={
-                name: _ends(ends) for name, ends in _by_name("--range", ranges, _RANGE).items()
-            },
+            ranges={name: _ends(ends) for name, ends in ranges_by_name(ranges).items()},
             only_formulas=only_formulas,
         )
     if folders := [out / name for name in files if (out / name).is_dir()]:
@@ -96,20 +95,8 @@ def command(
         print(out / name)
 
 
-def _by_name(option: str, definitions: list[str] | None, form: str) -> dict[str, str]:
-    named: dict[str, str] = {}
-    for definition in definitions or ():
-        name, equals, text = map(str.strip, definition.partition("="))
-        if not equals:
-            raise ValueError(f"{option} takes {form}, not {definition!r:.80}")
-        if name in named:
-            raise ValueError(f"{option} gives the name {name!r:.80} twice")
-        named[name] = text
-    return named
-
-
 def _ends(text: str) -> tuple[str, str]:
     low, colon, high = text.partition(":")
     if not colon:
-        raise ValueError(f"--range takes {_RANGE}, but {text!r:.80} has no colon")
+        raise ValueError(f"--range takes {RANGE_FORM}, but {text!r:.80} has no colon")
     return low, high
