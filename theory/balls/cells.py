@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 import sympy as sp
 from flint import arb
 
-from ..expressions.normal_tails import FAR_ARGUMENT, gathered, tail_form
+from ..expressions.normal_tails import gathered
 from ..symbols import z
 from .arithmetic import enclose, precision
+from .curves import far_side, form_on
 from .heat import Heat
 from .integrands import general_mean
-from .intervals import WHOLE_LINE, Interval, NoBoundError, interval_of
+from .intervals import Interval, NoBoundError, interval_of
 from .means import Smoothed, lifted, means_in
 from .points import smoothed_at_point, working_bits
 from .taylor_models import TaylorModel, modelled, space_of
@@ -85,19 +86,11 @@ class Cell:
         for mean in means_in(formula):
             if isinstance(mean, Smoothed) and (form := mean.closed_form()) is not None:
                 _, _, scale, shift = mean.args
-                if self._side_of(shift / sp.sqrt(8 + 8 * scale**2)):
+                if far_side(shift / sp.sqrt(8 + 8 * scale**2), self.ranges):
                     closed[mean] = form
         plain, means = lifted(formula.xreplace(closed))
-        written = tail_form(plain, self._side_of)
+        written = form_on(plain, self.ranges)
         return (gathered(written) if closed else written).xreplace(dict(means))
-
-    def _side_of(self, argument: sp.Expr) -> int:
-        try:
-            known = argument.free_symbols <= self.ranges.keys() and not means_in(argument)
-            found = interval_of(argument, self.ranges) if known else WHOLE_LINE
-        except NoBoundError:
-            return 0
-        return found.sign if abs(found).lower > FAR_ARGUMENT else 0
 
     def _model_means(self, means: Iterable[sp.Expr]) -> None:
         families: dict[tuple[sp.Expr, ...], dict[int, sp.Expr]] = {}

@@ -83,14 +83,17 @@ class Curve(sp.AtomicExpr):  # type: ignore[misc]
 
 
 def form_on(formula: sp.Expr, values: dict[sp.Expr, Interval]) -> sp.Expr:
-    def side_of(argument: sp.Expr) -> int:
-        try:
-            found = interval_of(argument, values)
-        except (NoBoundError, ExpressionError):
-            return 0
-        return found.sign if abs(found).lower > FAR_ARGUMENT else 0
+    return tail_form(formula, lambda argument: far_side(argument, values))
 
-    return tail_form(formula, side_of)
+
+def far_side(argument: sp.Expr, values: dict[sp.Expr, Interval]) -> int:
+    """1 or -1 if it lies far out on that side. Any doubt gives 0, which only leaves a formula as it
+    is; so does a mean, or a symbol without a range."""
+    try:
+        found = interval_of(argument, values)
+    except (NoBoundError, ExpressionError):
+        return 0
+    return found.sign if abs(found).lower > FAR_ARGUMENT else 0
 
 
 def half_line(side: int, start: "int | arb") -> Interval:
