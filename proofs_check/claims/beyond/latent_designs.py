@@ -15,15 +15,15 @@ _MOST_BINOMIALS = 5
 _ITEMS, _CLASSES = 4, 3
 
 
-def _mixture(size: int, link: str) -> Any:
-    # It loads scikit-learn, which listing the claims should not.
-    from ....numerics import BinaryMixture
+def _mixture(formula: str, size: int, link: str, **columns: Any) -> Any:
+    # It loads pandas, which listing the claims should not. BinaryMixture would load scikit-learn.
+    from ....numerics import FormulaMixture
 
-    return BinaryMixture(size, link=link)
+    return FormulaMixture(formula, size, link=link, **columns)
 
 
 def _one_person(n_items: int) -> dict[str, Any]:
-    return {"data": np.eye(n_items)[:, 1:], "groups": np.zeros(n_items)}
+    return {"item": [f"item {j + 1}" for j in range(n_items)], "person": [0] * n_items}
 
 
 @claim(
@@ -41,11 +41,10 @@ def teicher(context: Context) -> Iterator[Step]:
         for trials in (2 * size - 1, 2 * size - 2):
             yield design_rank(
                 f"{link}: {size} binomials of {trials} trials have rank {trials}",
-                _mixture(size, link),
-                np.empty((1, 0)),
+                _mixture("y ~ 1", size, link, trials="m"),
+                {"m": [trials]},
                 rank=trials,
                 decisive=True,
-                trials=trials,
             )
 
 
@@ -60,16 +59,16 @@ def teicher(context: Context) -> Iterator[Step]:
 )
 def goodman(context: Context) -> Iterator[Step]:
     for link in context.links:
-        model = _mixture(_CLASSES, link)
+        model = _mixture("y ~ item", _CLASSES, link, groups="person")
         yield design_rank(
             f"{link}: on four items the rank is at least 13",
             model,
+            _one_person(_ITEMS),
             rank=13,
             or_more=True,
             decisive=True,
-            **_one_person(_ITEMS),
         )
-        yield design_rank(f"{link}: on five it is 17", model, decisive=True, **_one_person(5))
+        yield design_rank(f"{link}: on five it is 17", model, _one_person(5), decisive=True)
     yield from _at_most_13()
 
 
