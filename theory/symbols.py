@@ -139,7 +139,7 @@ def _guard_derivatives() -> None:
 
     @wraps(construct)
     def guarded(cls: Any, expr: Any, *variables: Any, **options: Any) -> Any:
-        if isinstance(expr, sp.Basic | sp.MatrixBase):
+        if options.get("evaluate") and isinstance(expr, sp.Basic | sp.MatrixBase):
             for variable in sp.flatten(variables):
                 _refuse_namesake(variable, expr)
         return construct(cls, expr, *variables, **options)

@@ -61,7 +61,7 @@ def test_g_j_is_not_taken_for_a_constant_in_a_namesake_of_its_variables(name, as
         lambda: G(0).diff(own),
         lambda: sp.diff(2 * G(0) * G(1), own, 2),
         lambda: (z * sp.exp(G(1))).diff(z, (own, 2)),
-        lambda: sp.Derivative(G(0) + 1, own),
+        lambda: sp.Derivative(G(0) + 1, own).doit(),
         lambda: sp.Matrix([G(0), 1]).diff(own),
         lambda: sp.MutableDenseNDimArray([2 * G(0), 1]).diff(own),
         lambda: sp.Matrix([2 * G(0)]).jacobian([own]),
