@@ -36,7 +36,12 @@ def test_undecided_exits_1_and_says_what_is_left(binmix):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [(["G3"], "not an inequality"), (["G3 < 0", "--plot", "cells.txt"], "must end in")],
+    [
+        (["G3"], "not an inequality"),
+        (["G3 < 0", "--plot", "cells.txt"], "must end in"),
+        (["c > 0", "--range", "0:5"], "NAME=LOW:HIGH"),
+        (["c > 0", "--range", "c=1:2", "--range", "c=1:3"], "'c' twice"),
+    ],
 )
 def test_bad_input(binmix, arguments, cause):
     status, out, err = binmix("certify", *arguments, *BOX)
