@@ -128,7 +128,8 @@ def with_tail_doubts(estimate: Estimate, design: Design) -> Estimate:
     """With a warning if the link drops to nothing just beyond the last of a few events, which the
     likelihood rewards whatever the truth. The intervals already allow for it."""
     link, found = estimate.mixture.link, estimate.link_fit
-    assert link is not None and found is not None
+    assert link is not None
+    assert found is not None
     ends = np.array([found.low, found.high])
     drops = (link.log_odds(ends) - ends) * [-1, 1]
     doubts = [
