@@ -1,15 +1,17 @@
 """The one door from numerics to generated code."""
 
 import importlib
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from types import ModuleType
-from typing import Protocol, cast
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .errors import InputError
+from .generated import chances
 
 H2_LINKS = ("logit", "probit", "cauchit")
 BUILT_IN_LINKS = (*H2_LINKS, "cloglog", "loglog")
@@ -107,6 +109,23 @@ def load_kernels(link: object) -> Kernels:
         return cast(Kernels, link)  # one that a fit has found
     name = link_name(link)
     return cast(Kernels, _NoLinkYet() if name == ESTIMATED else _link_kernels(name))
+
+
+class ShortForms(NamedTuple):
+    """A link's routines of ``generated.chances``, and the predictors between which they hold."""
+
+    response: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
+    counts: Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
+    low: float
+    high: float
+
+
+def short_forms(kernels: Kernels) -> ShortForms | None:
+    """Only the built-in links have them."""
+    if (name := kernels.built_in) is None:
+        return None
+    routines = getattr(chances, f"{name}_response"), getattr(chances, f"{name}_counts")
+    return ShortForms(*routines, *chances.REACHES[name])
 
 
 def link_name(link: object) -> str:

@@ -5,6 +5,8 @@
 With s the first derivatives, the Hessian is D - s sᵀ, and D is zero between two classes. ``share``
 is a class's part of the sum; ``slope`` and ``bend`` are l' and l'' at a row. Each function is
 linear in each argument, and may return an argument itself.
+
+Where l = log g, ``rise`` and ``curve`` are g' and g'', and ``per_chance`` is the share over g.
 """
 
 import numpy as np
@@ -41,6 +43,16 @@ def row_pair(share: Floats, slope: Floats, other_slope: Floats) -> Floats:
 def same_row(share: Floats, bend: Floats) -> Floats:
     """What D gains when the two rows are one."""
     return bend * share
+
+
+def chance_by_predictor(per_chance: Floats, rise: Floats) -> Floats:
+    """``by_predictor``, from g'."""
+    return per_chance * rise
+
+
+def chance_one_row(per_chance: Floats, curve: Floats) -> Floats:
+    """D for the predictor of a unit's only row."""
+    return curve * per_chance
 
 
 def normalisation_by_logit(share: Floats) -> Floats:

@@ -10,6 +10,7 @@ from ..expressions.formulas import Formula
 from ..links.links import BUILT_IN_LINKS, LinkLike, resolve_link
 from .assembly import Request, written_files
 from .batch import built_in_batch_files
+from .chance_kernels import chance_module
 from .errors import CodegenError, LostDigitsWarning
 from .formulas.user_formulas import checked_name, read_arguments, read_formulas
 from .link_free import link_free_modules
@@ -144,6 +145,7 @@ def built_in_kernels() -> dict[str, str]:
     return {
         "__init__.py": f'# {DO_NOT_EDIT}\n"""Written by ``python -m binmix.cli.regenerate``."""\n',
         **link_free_modules("".join(links.values())),
+        "chances.py": chance_module(),
         **built_in_batch_files(),
         **spline_files(),
         **links,

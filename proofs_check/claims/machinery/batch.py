@@ -18,6 +18,7 @@ from .comparison import Finding, all_right, close, complex_step, covering, routi
 from .compiled_links import compiled_terms
 from .compiled_newton import newton_steps
 from .link_kernels import generated
+from .short_forms import short_forms
 from .spline_sums import spline_formulas, spline_sums
 
 _STEP = 1e-5  # of central differences, which then keep some nine digits
@@ -52,6 +53,8 @@ def _second_derivatives(function: Callable[[Any], Any], point: Any, moves: Any) 
 def _log_sum() -> Iterator[Finding]:
     """One class with two rows, whose l' are 0.7 and -1.3, and whose first l'' is -0.4."""
     values = {"share": 0.3, "slope": 0.7, "other_slope": -1.3, "bend": -0.4}
+    # The same row as a chance of 0.2, which moves as 0.2 exp(0.7 η - 0.2 η²).
+    values |= {"per_chance": 0.3 / 0.2, "rise": 0.2 * 0.7, "curve": 0.2 * (0.7**2 - 0.4)}
 
     def total(move: Any) -> Any:
         logit, row, other = move
@@ -68,6 +71,8 @@ def _log_sum() -> Iterator[Finding]:
         "same_row": within[1, 1] - within[1, 2] * 0.7 / -1.3,
         "normalisation_by_logit": score[0],
         "normalisation_logit_logit": within[0, 0],
+        "chance_by_predictor": score[1],
+        "chance_one_row": within[1, 1],
         "share": np.exp(0.2 - 0.9 + 1.1),
         "normalisation_share": np.exp(0.2 + 1.1),
     }
@@ -101,7 +106,7 @@ def generated_sums(_: Context) -> Iterator[Step]:
         "differences of a logarithm of a sum",
         covering(
             (name for module in modules for name in routines(generated(module))),
-            [*_hermite(), *_log_sum(), *spline_formulas()],
+            [*_hermite(), *_log_sum(), *spline_formulas(), *short_forms()],
         ),
     )
     backend = current_backend()
