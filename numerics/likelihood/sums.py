@@ -18,11 +18,32 @@ from ..arrays import Floats, Integers
 from ..compiled.routines import BatchModel, CompiledLink, compiled_link
 from ..compiled.rows import Rows
 from ..generated import score_terms
-from ..kernels import Kernels
+from ..kernels import Kernels, ShortForms, short_forms
 from ..model.standardisation import Standardisation
+from .products import (
+    GroupSums,
+    WeightedSquares,
+    add_to_diagonal,
+    flat_product,
+    joined,
+    products,
+    squares,
+    times,
+)
+from .single_rows import Mixed, assembled, mix_chances, row_totals
 
 # Shares below e^-150 change no sum, and their products would be slow subnormal numbers.
-_LEAST_LOG_SHARE = -150
+_LEAST_LOG_SHARE = -150.0
+# Climbs are taken together up to so many predictors, so that their arrays stay in the cache.
+_CACHED_PREDICTORS = 24_000
+# With more components, one product of all the scores is quicker than a factor for each pair.
+_FEW_COMPONENTS = 6
+# On so few, the short forms of a link save less than their further calls cost.
+_FEW_PREDICTORS = 1000
+
+# glibc returns freed memory to the system until it has seen one large block freed. Till then every
+# temporary comes on fresh pages, which doubles the time of a pass. This block is never touched.
+np.empty(1 << 21)
 
 
 class Terms(NamedTuple):
@@ -62,8 +83,25 @@ class Block:
         """The standardised covariates and then the constant, (p, rows)."""
         if (units := self.standardisation) is None:
             return with_constant(self.covariates)
-        centred = (self.covariates.T - units.mean).T
-        return with_constant(units.whitening.T @ centred if self.whiten else centred)
+        design = np.empty((len(self.covariates) + 1, len(self.successes)))
+        design[-1] = 1
+        np.subtract(self.covariates, units.mean[:, None], out=design[:-1])
+        if self.whiten:
+            design[:-1] = units.whitening.T @ design[:-1]
+        return design
+
+    @cached_property
+    def weighted_squares(self) -> WeightedSquares:
+        return WeightedSquares(self.design)
+
+    @cached_property
+    def group_sums(self) -> GroupSums | None:
+        return None if self.group_starts is None else GroupSums(self.design, self.group_starts)
+
+    @cached_property
+    def sides(self) -> Floats:
+        """For single responses: 1 for a success, and -1 for a failure."""
+        return 2 * self.successes - 1
 
     @cached_property
     def rows(self) -> Rows:
@@ -94,11 +132,11 @@ class Block:
 
     def along(self, directions: Floats) -> Floats:
         """How far each row's predictor moves along each direction (..., p) of the coefficients."""
-        return _flat_product(directions, self.design)
+        return flat_product(directions, self.design)
 
     def to_coefficients(self, by_row: Floats) -> Floats:
         """The transpose of ``along``: from derivatives in the predictors to (..., p)."""
-        return _flat_product(by_row, self.design.T)
+        return flat_product(by_row, self.design.T)
 
     def predictors(self, coefficients: Floats) -> Floats:
         linear = self.along(coefficients)
@@ -111,9 +149,11 @@ class Block:
 
     def by_row(self, by_unit: Floats) -> Floats:
         """Repeat the last axis for each unit's rows."""
-        if self.group_starts is None:
-            return by_unit
-        return np.repeat(by_unit, np.diff(self.group_starts, append=len(self.successes)), axis=-1)
+        return by_unit if self.group_starts is None else by_unit.repeat(self._sizes, axis=-1)
+
+    @cached_property
+    def _sizes(self) -> Integers:
+        return np.diff(np.asarray(self.group_starts), append=len(self.successes))
 
     @property
     def failures(self) -> Floats:
@@ -136,29 +176,31 @@ class Block:
         if self.unit_weights is not None:
             weighted, rooted = shares * self.counts, shares * np.sqrt(self.counts)
         on_one_row = score_terms.same_row(of_rows, bend)
-        if self.group_starts is None:
+        if self.group_sums is None:
             on_one_row += score_terms.row_pair(of_rows, slope, slope)
-            within = _products(on_one_row, design, design)
-            by_component = _times(score_terms.by_predictor(rooted[..., :K, :], slope), design)
+            within = self.weighted_squares(on_one_row)
+            by_component = times(score_terms.by_predictor(rooted[..., :K, :], slope), design)
+            cross = products(score_terms.logit_predictor(of_rows, slope), W, design)
         else:
-            slopes = self.by_unit(slope[..., None, :] * design)
+            slopes = self.group_sums(slope)
             pairs = score_terms.row_pair(weighted[..., :K, None, :], slopes, np.ones(1))
-            within = _products(on_one_row, design, design) + pairs @ slopes.mT
-            by_component = _joined(score_terms.by_predictor(rooted[..., :K, None, :], slopes))
-        by_logit = _times(score_terms.by_logit(rooted), W)
+            within = self.weighted_squares(on_one_row) + pairs @ slopes.mT
+            by_component = joined(score_terms.by_predictor(rooted[..., :K, None, :], slopes))
+            by_unit = score_terms.logit_predictor(weighted[..., :K, None, :], slopes)
+            cross = (by_unit.sum(axis=-1, keepdims=True) if W is None else by_unit @ W.T).mT
+        by_logit = times(score_terms.by_logit(rooted), W)
         scores, split = np.concatenate([by_logit, by_component], axis=-2), by_logit.shape[-2]
 
-        hessian, of_rows_too = -_squares(scores, scores), None if W is None else self.by_row(W)
-        cross = _products(score_terms.logit_predictor(of_rows, slope), of_rows_too, design)
-        _add_to_diagonal(hessian, _products(score_terms.logit_logit(weighted), W, W))
-        _add_to_diagonal(hessian[..., :split, split:], cross)
-        _add_to_diagonal(hessian[..., split:, split:], within)
+        hessian = -squares(scores, scores)
+        add_to_diagonal(hessian, products(score_terms.logit_logit(weighted), W, W))
+        add_to_diagonal(hessian[..., :split, split:], cross)
+        add_to_diagonal(hessian[..., split:, split:], within)
         hessian[..., split:, :split] = hessian[..., :split, split:].mT
         if not with_outer:
             return hessian, None
         of_norm = score_terms.normalisation_by_logit(priors * np.sqrt(self.counts))
-        scores[..., :split, :] -= _times(of_norm, W)
-        return hessian, _squares(scores, scores)
+        scores[..., :split, :] -= times(of_norm, W)
+        return hessian, squares(scores, scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,8 +280,14 @@ def block_sums(
         model = BatchModel(link, block.rows, logits, coefficients, zero_class, one_class)
         return Sums(*model.sums(with_hessian, with_outer))
     W, counts, flat = block.membership, block.counts, (*coefficients.shape[:-2], -1)
-    log_density, slope, bend = link_terms(block, kernels, coefficients)
     log_weights = class_log_weights(logits, W)
+    # A block of cells also has no groups, but its units are not its rows.
+    is_plain = type(block) is Block and block.group_starts is None and W is None
+    is_few = coefficients.shape[-2] <= _FEW_COMPONENTS
+    if is_plain and not with_outer and (is_few or not with_hessian):
+        classes = zero_class, one_class
+        return _single_row_sums(block, kernels, log_weights, coefficients, *classes, with_hessian)
+    log_density, slope, bend = link_terms(block, kernels, coefficients)
     log_likelihood, shares = mix(block, log_weights, log_density, zero_class, one_class)
     weighted = shares if block.unit_weights is None else shares * counts
     of_rows = block.by_row(weighted[..., : slope.shape[-2], :])
@@ -247,7 +295,7 @@ def block_sums(
     priors, of_units = np.exp(log_weights), np.broadcast_to(counts, shares.shape[-1])
     totals = of_units.sum(keepdims=True) if W is None else of_units
     slope_of_norm, bend_of_norm = normalisation_sums(priors, W, totals)
-    by_logit = _products(score_terms.by_logit(weighted), None, W).reshape(flat)
+    by_logit = products(score_terms.by_logit(weighted), None, W).reshape(flat)
     by_coefficient = block.to_coefficients(score_terms.by_predictor(of_rows, slope)).reshape(flat)
     gradient = np.concatenate([by_logit - slope_of_norm, by_coefficient], axis=-1)
     if not (with_hessian or with_outer):
@@ -255,6 +303,52 @@ def block_sums(
     hessian, outer = block.curvature(Terms(shares, priors, of_rows, slope, bend), with_outer)
     hessian[..., : by_logit.shape[-1], : by_logit.shape[-1]] -= bend_of_norm
     return Sums(log_likelihood, gradient, hessian, *([] if outer is None else [outer]))
+
+
+def _single_row_sums(
+    block: Block,
+    kernels: Kernels,
+    log_weights: Floats,
+    coefficients: Floats,
+    zero_class: bool,
+    one_class: bool,
+    with_hessian: bool,
+) -> Sums:
+    is_stack, (K, p), n = coefficients.ndim == 3, coefficients.shape[-2:], len(block.successes)
+    coefficients, weights = coefficients.reshape(-1, K, p), block.unit_weights
+    log_weights = log_weights.reshape(len(coefficients), -1, 1)
+    priors, fixed = np.exp(log_weights), None
+    # A single class keeps the logarithms, with which a likelihood near 1 loses no digits.
+    forms = short_forms(kernels) if block.trials is None and priors.shape[1] > 1 else None
+    if forms and (zero_class or one_class):
+        fixed = np.array([block.failures] * zero_class + [block.successes] * one_class)
+        if block.held is not None:
+            fixed[0] = np.exp(block.held)
+
+    def mixed(climbs: slice) -> Mixed:
+        if forms:
+            terms = forms.response(block.predictors(coefficients[climbs]), block.sides)
+            if found := mix_chances(terms, fixed, priors[climbs], weights, with_hessian):
+                return found
+        density, slope, bend = link_terms(block, kernels, coefficients[climbs])
+        value, shares = mix(block, log_weights[climbs], density, zero_class, one_class)
+        own, second = shares[:, :K], None
+        if with_hessian:
+            second = score_terms.same_row(own, bend) + score_terms.row_pair(own, slope, slope)
+        return Mixed(value, shares, score_terms.by_predictor(own, slope), second)
+
+    size = max(1, _CACHED_PREDICTORS // max(1, K * n))
+    summing = weights, block.design, block.weighted_squares if with_hessian else None
+    parts = [row_totals(mixed(slice(i, i + size)), *summing) for i in range(0, len(priors), size)]
+    value, *totals = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
+    count = np.array([n if weights is None else weights.sum()], dtype=float)
+    slope_of_norm, bend_of_norm = normalisation_sums(priors, None, count)
+    by_logit = score_terms.by_logit(totals[0]) - slope_of_norm
+    found = [value, np.concatenate([by_logit, totals[1].reshape(-1, K * p)], axis=-1)]
+    if with_hessian:
+        found.append(assembled(*totals))
+        found[-1][:, : by_logit.shape[1], : by_logit.shape[1]] -= bend_of_norm
+    return Sums(*(found if is_stack else (part[0] for part in found)))
 
 
 def class_log_weights(logits: Floats, membership: Floats | None) -> Floats:
@@ -269,10 +363,10 @@ def normalisation_sums(
     weights: Floats, membership: Floats | None, counts: Floats
 ) -> tuple[Floats, Floats]:
     """The gradient and Hessian of Σ counts · log Σ_k exp(a_k) in the logit coefficients."""
-    scores = _times(score_terms.normalisation_by_logit(weights), membership)
-    hessian = -_squares(scores * counts, scores)
-    own = _products(score_terms.normalisation_logit_logit(weights * counts), membership, membership)
-    _add_to_diagonal(hessian, own)
+    scores = times(score_terms.normalisation_by_logit(weights), membership)
+    hessian = -squares(scores * counts, scores)
+    own = products(score_terms.normalisation_logit_logit(weights * counts), membership, membership)
+    add_to_diagonal(hessian, own)
     return scores @ counts, hessian
 
 
@@ -282,51 +376,37 @@ def with_constant(columns: Floats) -> Floats:
     return design
 
 
-def _flat_product(stack: Floats, matrix: Floats) -> Floats:
-    """One call of np.dot, which unlike @ releases the GIL however small its result is."""
-    return np.asarray(np.dot(stack.reshape(-1, len(matrix)), matrix).reshape(*stack.shape[:-1], -1))
-
-
-def _squares(left: Floats, right: Floats) -> Floats:
-    return np.asarray(np.dot(left, right.T) if left.ndim == 2 else left @ right.mT)
-
-
-def _joined(by_class: Floats) -> Floats:
-    """From (classes, columns, n) to (classes · columns, n)."""
-    return by_class.reshape(*by_class.shape[:-3], -1, by_class.shape[-1])
-
-
-def _times(factors: Floats, columns: Floats | None) -> Floats:
-    """Each row of ``factors`` times each row of ``columns``. None stands for the constant."""
-    return factors if columns is None else _joined(factors[..., None, :] * columns)
-
-
-def _products(factors: Floats, left: Floats | None, right: Floats | None) -> Floats:
-    """For each class, Σ factor · left rightᵀ over the last axis."""
-    scaled = _times(factors, left)
-    summed = scaled.sum(axis=-1, keepdims=True) if right is None else _flat_product(scaled, right.T)
-    return np.asarray(summed.reshape(*factors.shape[:-1], -1, summed.shape[-1]))
-
-
-def _add_to_diagonal(matrix: Floats, blocks: Floats) -> None:
-    count, height, width = blocks.shape[-3:]
-    for k in range(count):
-        rows, columns = slice(k * height, (k + 1) * height), slice(k * width, (k + 1) * width)
-        matrix[..., rows, columns] += blocks[..., k, :, :]
-
-
 def link_terms(
     block: Block, kernels: Kernels, coefficients: Floats
 ) -> tuple[Floats, Floats, Floats]:
     predictors = block.predictors(coefficients)
-    if block.trials is not None or not kernels.symmetric:
+    is_one_sided = block.trials is None and kernels.symmetric
+    is_shortest = is_one_sided and kernels.built_in == "logit"
+    if predictors.size > _FEW_PREDICTORS and not is_shortest and (forms := short_forms(kernels)):
+        return _short_terms(block, kernels, forms, predictors)
+    if not is_one_sided:
         return kernels.binomial_terms(predictors, block.successes, block.failures)
     # A failure is then a success at the negated predictor, which halves the work.
-    signs = 2 * block.successes - 1
-    predictors *= signs
+    predictors *= block.sides
     log_density, slope, bend = kernels.log_link_terms(predictors)
-    slope *= signs
+    slope *= block.sides
     return log_density, slope, bend
+
+
+def _short_terms(
+    block: Block, kernels: Kernels, forms: ShortForms, predictors: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """``binomial_terms``, which is called only beyond the reach of the short forms."""
+    counts = block.successes, block.failures
+    if forms.low <= predictors.min() and predictors.max() <= forms.high:
+        return forms.counts(predictors, *counts)
+    far = np.flatnonzero((predictors < forms.low) | (predictors > forms.high))
+    rows = far % predictors.shape[-1]
+    exact = kernels.binomial_terms(predictors.take(far), *(each[rows] for each in counts))
+    terms = forms.counts(predictors, *counts)
+    for term, part in zip(terms, exact, strict=True):
+        term.put(far, part)
+    return terms
 
 
 def mix(
@@ -344,7 +424,7 @@ def mix(
     shares += log_weights
     largest = shares.max(axis=-2, keepdims=True)
     shares -= largest
-    np.exp(np.maximum(shares, _LEAST_LOG_SHARE, out=shares), out=shares)
+    np.exp(shares.clip(_LEAST_LOG_SHARE, 0.0, out=shares), out=shares)
     total = shares.sum(axis=-2, keepdims=True)
     shares *= 1 / total
     per_unit, weights = (largest + np.log(total))[..., 0, :], block.unit_weights
