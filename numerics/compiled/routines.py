@@ -89,7 +89,7 @@ class _Model(ctypes.Structure):
 
 
 class BatchModel:
-    """A model on some rows: ``logits`` is (classes, w + 1) and ``coefficients`` is (K, d + 1)."""
+    """A model on some rows: ``logits`` is (classes, w + 1) and ``coefficients`` is (K, width)."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class BatchModel:
         self._library, self._link, self._rows = link.library, link, rows
         logits = logits[:, None] if logits.ndim == 1 else logits
         self._logits = packed(logits, (K + zero_class + one_class, rows.n_membership + 1))
-        self._coefficients = packed(coefficients, (K, rows.n_covariates + 1))
+        self._coefficients = packed(coefficients, (K, rows.width))
         pointers = address(self._logits), address(self._coefficients), link.address
         self._model = _Model(K, zero_class, one_class, *pointers)
 
@@ -136,6 +136,8 @@ class BatchModel:
         """The ``border`` of ``binmix_spline_sums``, for an estimated link."""
         if self._rows.group_starts or not self._rows.successes or self._link.memory is None:
             raise ValueError("these sums need an estimated link, and responses without groups")
+        if self._rows.n_sparse:
+            raise ValueError("these sums take no sparse columns")
         border = np.empty((self._logits.size + self._coefficients.size + width + 1, width))
         inputs = byref(self._rows), byref(self._model)
         work = np.empty(self._library.binmix_spline_work_size(*inputs), np.uint8)
@@ -247,7 +249,7 @@ class NewtonRoutine:
         rules: NewtonRules,
     ) -> None:
         first, n_free, n_sizes = blocks[0], matrices[0].shape[1], len(matrices[2])
-        size = sum(classes) * (first.n_membership + 1) + classes[0] * (first.n_covariates + 1)
+        size = sum(classes) * (first.n_membership + 1) + classes[0] * first.width
         shapes = (size, n_free), (n_free, n_free), (n_sizes, size), (n_free, n_sizes)
         self._library, self._n_free, self._blocks = link.library, n_free, blocks
         self._matrices = list(map(packed, matrices, shapes))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..arrays import Floats, Integers
+from ..data.coded import Slots
 
 
 def address(array: NDArray[Any] | None) -> int | None:
@@ -27,7 +28,8 @@ class Rows(ctypes.Structure):
     """``binmix_batch_rows``, which keeps alive the arrays that it points to.
 
     ``covariates`` is (rows, d), and is read in place, in any order, if it is of float64.
-    ``membership`` is (w, units), without a constant.
+    ``membership`` is (w, units), without a constant. A component has ``width`` coefficients:
+    those of the ``sparse`` columns, then those of the covariates, then the intercept.
     """
 
     _fields_ = (
@@ -47,6 +49,10 @@ class Rows(ctypes.Structure):
         ("n_membership", c_size_t),
         ("membership", c_void_p),
         ("held", c_void_p),
+        ("n_sparse", c_size_t),
+        ("n_slots", c_size_t),
+        ("sparse_columns", c_void_p),
+        ("sparse_values", c_void_p),
     )
 
     def __init__(
@@ -62,6 +68,7 @@ class Rows(ctypes.Structure):
         origin: Floats | None = None,
         basis: Floats | None = None,
         held: Floats | None = None,
+        sparse: Slots | None = None,
     ) -> None:
         X = np.asarray(covariates, dtype=np.float64)
         if not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):
@@ -84,6 +91,13 @@ class Rows(ctypes.Structure):
         self._point("weights", weights, (self.n_units,))
         self._point("membership", membership, (self.n_membership, self.n_units))
         self._point("held", held, (self.n_units,))
+        if sparse is not None:
+            self.n_sparse, self.n_slots = sparse.n_columns, len(sparse.columns)
+            if not ((sparse.columns >= 0) & (sparse.columns < sparse.n_columns)).all():
+                raise ValueError(f"a sparse entry lies outside the {sparse.n_columns} columns")
+            self._point("sparse_columns", sparse.columns, (self.n_slots, n), np.intc)
+            self._point("sparse_values", sparse.values, (self.n_slots, n))
+        self.width: int = self.n_sparse + d + 1
 
     def _point(
         self,

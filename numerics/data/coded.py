@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -35,7 +36,7 @@ class CodedMatrix:
 
     @property
     def is_sparse(self) -> bool:
-        return is_sparse(self.table.shape[1], self.table.nnz / self.table.shape[0])
+        return is_sparse(self.table.shape[1], np.diff(self.table.indptr).max())
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -56,13 +57,20 @@ class CodedMatrix:
         used, codes = renumbered(self.codes, self.table.shape[0])
         return self if codes is self.codes else CodedMatrix(self.table[used], codes)
 
+    @cached_property
+    def full_columns(self) -> NDArray[np.bool_]:
+        """Those of the table that have few zeros."""
+        table = self.table
+        return np.asarray(np.bincount(table.indices, None, table.shape[1]) > table.shape[0] / 2)
+
+    def origin(self) -> Floats:
+        """The table's mean in the full columns, whose products would lose digits about zero."""
+        return np.where(self.full_columns, self.table.sum(axis=0) / self.table.shape[0], 0.0)
+
     def centred(self) -> tuple[csr_array, Floats]:
-        """The table less an origin, and that origin. It is the mean of each column that has few
-        zeros, whose products would otherwise lose digits, and zero for the others."""
-        table, n = self.table, self.table.shape[0]
-        is_full = np.bincount(table.indices, minlength=table.shape[1]) > n / 2
-        origin = np.where(is_full, table.sum(axis=0) / n, 0.0)
-        return table - csr_array(np.ones((n, 1))) @ csr_array(origin[None]), origin
+        """The table less its origin, and that origin."""
+        origin, ones = self.origin(), np.ones((self.table.shape[0], 1))
+        return self.table - csr_array(ones) @ csr_array(origin[None]), origin
 
     def mean_and_covariance(self, weights: Floats | None = None) -> tuple[Floats, Floats]:
         table, origin = self.centred()
@@ -73,13 +81,44 @@ class CodedMatrix:
         return origin + mean, squares - np.outer(mean, mean)
 
 
+class Slots(NamedTuple):
+    """Sparse rows that all have the same number of entries, some of which may be 0. ``columns``
+    and ``values`` are (slots, rows)."""
+
+    n_columns: int
+    columns: NDArray[np.intc]
+    values: Floats
+
+    def take(self, rows: Integers) -> "Slots":
+        return Slots(self.n_columns, self.columns.take(rows, 1), self.values.take(rows, 1))
+
+    def matrix(self) -> csr_array:
+        n_slots, n_rows = self.columns.shape
+        parts = self.values.T.flatten(), self.columns.T.flatten(), n_slots * np.arange(n_rows + 1)
+        matrix = csr_array(parts, shape=(n_rows, self.n_columns))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def slots_of(matrix: csr_array) -> Slots:
+    counts, n_rows = np.diff(matrix.indptr), matrix.shape[0]
+    shape = counts.max(initial=0), n_rows
+    places = (
+        np.arange(matrix.nnz) - matrix.indptr[:-1].repeat(counts),
+        np.arange(n_rows).repeat(counts),
+    )
+    slots = Slots(matrix.shape[1], np.zeros(shape, np.intc), np.zeros(shape))
+    slots.columns[places], slots.values[places] = matrix.indices, matrix.data
+    return slots
+
+
 def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if issparse(matrix) else matrix)
 
 
-def is_sparse(n_columns: int, n_filled: float) -> bool:
-    """Whether rows with so many non-zeros are quicker to fit without their zeros."""
-    return n_columns > 30 + 5 * n_filled
+def is_sparse(n_columns: int, n_filled: int) -> bool:
+    """Whether rows with up to so many non-zeros are quicker to fit without their zeros."""
+    return n_columns > 10 + 3 * n_filled
 
 
 def row_codes(

@@ -2166,6 +2166,95 @@ static void add_products(size_t n, const vec *common, const vec *left, size_t n_
     }
 }
 
+// The same for matrices that are stored by rows, whose lanes are then columns of the result. It
+// suits wide matrices, since nothing is summed across lanes.
+#define OUTER_HEIGHT 4
+
+static void outer_1(size_t n, const double *left, const double *right, size_t pitch,
+        vec sums[OUTER_HEIGHT][MOST_RIGHT]) {
+    vec s00 = v_zero();
+    vec s10 = v_zero();
+    vec s20 = v_zero();
+    vec s30 = v_zero();
+    for (size_t i = 0; i < n; i++, left += pitch, right += pitch) {
+        vec r0 = v_load(right + 0 * LANES);
+        s00 += left[0] * r0;
+        s10 += left[1] * r0;
+        s20 += left[2] * r0;
+        s30 += left[3] * r0;
+    }
+    sums[0][0] = s00;
+    sums[1][0] = s10;
+    sums[2][0] = s20;
+    sums[3][0] = s30;
+}
+
+static void outer_2(size_t n, const double *left, const double *right, size_t pitch,
+        vec sums[OUTER_HEIGHT][MOST_RIGHT]) {
+    vec s00 = v_zero(), s01 = v_zero();
+    vec s10 = v_zero(), s11 = v_zero();
+    vec s20 = v_zero(), s21 = v_zero();
+    vec s30 = v_zero(), s31 = v_zero();
+    for (size_t i = 0; i < n; i++, left += pitch, right += pitch) {
+        vec r0 = v_load(right + 0 * LANES), r1 = v_load(right + 1 * LANES);
+        s00 += left[0] * r0, s01 += left[0] * r1;
+        s10 += left[1] * r0, s11 += left[1] * r1;
+        s20 += left[2] * r0, s21 += left[2] * r1;
+        s30 += left[3] * r0, s31 += left[3] * r1;
+    }
+    sums[0][0] = s00, sums[0][1] = s01;
+    sums[1][0] = s10, sums[1][1] = s11;
+    sums[2][0] = s20, sums[2][1] = s21;
+    sums[3][0] = s30, sums[3][1] = s31;
+}
+
+static void outer_3(size_t n, const double *left, const double *right, size_t pitch,
+        vec sums[OUTER_HEIGHT][MOST_RIGHT]) {
+    vec s00 = v_zero(), s01 = v_zero(), s02 = v_zero();
+    vec s10 = v_zero(), s11 = v_zero(), s12 = v_zero();
+    vec s20 = v_zero(), s21 = v_zero(), s22 = v_zero();
+    vec s30 = v_zero(), s31 = v_zero(), s32 = v_zero();
+    for (size_t i = 0; i < n; i++, left += pitch, right += pitch) {
+        vec r0 = v_load(right + 0 * LANES), r1 = v_load(right + 1 * LANES), r2 = v_load(right + 2 * LANES);
+        s00 += left[0] * r0, s01 += left[0] * r1, s02 += left[0] * r2;
+        s10 += left[1] * r0, s11 += left[1] * r1, s12 += left[1] * r2;
+        s20 += left[2] * r0, s21 += left[2] * r1, s22 += left[2] * r2;
+        s30 += left[3] * r0, s31 += left[3] * r1, s32 += left[3] * r2;
+    }
+    sums[0][0] = s00, sums[0][1] = s01, sums[0][2] = s02;
+    sums[1][0] = s10, sums[1][1] = s11, sums[1][2] = s12;
+    sums[2][0] = s20, sums[2][1] = s21, sums[2][2] = s22;
+    sums[3][0] = s30, sums[3][1] = s31, sums[3][2] = s32;
+}
+
+typedef void Outer(size_t, const double *, const double *, size_t, vec[OUTER_HEIGHT][MOST_RIGHT]);
+static Outer *const outer_by_width[MOST_RIGHT] = {
+    outer_1, outer_2, outer_3
+};
+
+// Adds left' right to a matrix whose rows are `size` apart. Both have n rows that are `pitch` apart,
+// and are read beyond `height` and `width` up to a whole block. With `upper`, entries below the
+// diagonal may be left out.
+static void add_outer(size_t n, const double *left, size_t height, const double *right, size_t width,
+                      size_t pitch, int upper, double *to, size_t size) {
+    vec sums[OUTER_HEIGHT][MOST_RIGHT];
+    for (size_t b = 0; n && b < width; b += MOST_RIGHT * LANES) {
+        const size_t count = smaller(MOST_RIGHT * LANES, width - b), whole = count / LANES;
+        for (size_t a = 0; a < (upper ? b + count : height); a += OUTER_HEIGHT) {
+            outer_by_width[vectors_for(count) - 1](n, left + a, right + b, pitch, sums);
+            for (size_t i = 0; i < smaller(OUTER_HEIGHT, height - a); i++) {
+                double *row = to + (a + i) * size + b;
+                for (size_t v = 0; v < whole; v++) {
+                    v_store(row + v * LANES, v_load(row + v * LANES) + sums[i][v]);
+                }
+                for (size_t j = whole * LANES; j < count; j++) {
+                    row[j] += ((const double *) sums[i])[j];
+                }
+            }
+        }
+    }
+}
+
 // The score in a class's logit.
 // Operations: 2.
 INLINE vec logit_score(vec share, vec prior) {
@@ -2236,22 +2325,40 @@ INLINE vec predictor_predictor_between(vec share, vec slope, vec share2, vec slo
 // Above this, a product of likelihoods has met no underflow.
 #define LEAST_PRODUCT 1e-200
 
+// For the products between the gradients of a tile of groups that have sparse columns.
+typedef struct {
+    // A unit's `gradients` are made when first needed: a row of `pitch` for each component. They
+    // have `length` entries: either all, or those whose columns are in its row of `columns`.
+    size_t first, pitch, *length;
+    double *gradients;
+    int *columns;
+    // Each sparse column's entry in the gradients that are being made, and otherwise -1.
+    int *entry;
+    // The two sides of a product, with a row of `pitch` for each unit that takes part.
+    double *left, *right;
+} SparseGroups;
+
 // The columns of one pass. A unit is a row or, with groups, a group; p and q count the constants.
+// A component has `width` coefficients: those of the sparse columns, and then p for the design.
 typedef struct {
     const Rows *rows;
     const Model *model;
     const struct binmix_batch_link *link;
-    size_t components, classes, p, q, size;
+    size_t components, classes, p, q, width, size;
     // A tile of rows. `value` has a column for each component, then `successes` and `failures`.
     vec *centred, *design, *predictor, *offset, *value, *successes, *failures, *slope, *bend;
+    // Which rows those are, and their sparse entries with a column for each slot.
+    size_t row, n_rows;
+    vec *entries;
+    int *columns;
     // A tile of units. With groups, `totals` and `gradients` sum `value` and slope * design.
     vec *membership, *weight, *log_prior, *prior, *share, *totals, *gradients;
     vec *ones, *zeros, *indicator, *factors;
     ptrdiff_t *places;
-    // With groups, the design of all the rows of a tile of units is kept. So are their bends if the
-    // pass is to give products, and else their slopes.
+    // With groups, what the pass will need again of the rows of a tile of units: see `kept_rows`.
     vec *kept;
     int with_products;
+    SparseGroups sparse;
 } Pass;
 
 INLINE size_t count_units(const Rows *rows) {
@@ -2274,6 +2381,19 @@ static size_t most_rows(const Rows *rows) {
     return most;
 }
 
+static SparseGroups lay_out_sparse_groups(const Pass *t, Arena *arena) {
+    SparseGroups s;
+    const size_t units = t->rows->n_sparse && t->rows->group_starts ? TILE : 0;
+    s.first = 0, s.pitch = vectors_for(t->width + OUTER_HEIGHT - 1) * LANES;
+    s.length = (size_t *) take(arena, units * sizeof(size_t));
+    s.gradients = (double *) take(arena, units * t->components * s.pitch * sizeof(double));
+    s.columns = (int *) take(arena, units * t->width * sizeof(int));
+    s.entry = (int *) take(arena, t->rows->n_sparse * sizeof(int));
+    s.left = (double *) take(arena, units * s.pitch * sizeof(double));
+    s.right = (double *) take(arena, units * s.pitch * sizeof(double));
+    return s;
+}
+
 static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     Pass t;
     size_t k = model->n_components, grouped = rows->group_starts != NULL;
@@ -2281,7 +2401,8 @@ static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     t.rows = rows, t.model = model, t.with_products = 0;
     t.link = model->link ? model->link : &binmix_batch_logit;
     t.components = k, t.classes = m, t.p = rows->n_covariates + 1, t.q = rows->n_membership + 1;
-    t.size = m * t.q + k * t.p;
+    t.width = rows->n_sparse + t.p, t.size = m * t.q + k * t.width;
+    t.row = t.n_rows = 0;
     t.centred = take_columns(arena, rows->basis || grouped ? t.p : 0);
     t.design = take_columns(arena, t.p);
     t.predictor = take_columns(arena, 1);
@@ -2291,6 +2412,8 @@ static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     t.failures = t.value ? COLUMN(t.value, k + 1) : NULL;
     t.slope = take_columns(arena, k);
     t.bend = take_columns(arena, k);
+    t.entries = take_columns(arena, rows->n_slots);
+    t.columns = (int *) take(arena, rows->n_slots * TILE * sizeof(int));
     t.membership = take_columns(arena, t.q);
     t.weight = take_columns(arena, 1);
     t.log_prior = take_columns(arena, m);
@@ -2303,7 +2426,8 @@ static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     t.indicator = take_columns(arena, 1);
     t.factors = take_columns(arena, m * m + 2);
     t.places = (ptrdiff_t *) take(arena, (m * m + 2 * m + t.p + 2) * sizeof(ptrdiff_t));
-    t.kept = take_columns(arena, grouped ? (most_rows(rows) + TILE - 1) / TILE * (t.p + k) : 0);
+    t.kept = take_columns(arena, grouped ? (most_rows(rows) + TILE - 1) / TILE * (t.p + 2 * k) : 0);
+    t.sparse = lay_out_sparse_groups(&t, arena);
     return t;
 }
 
@@ -2360,6 +2484,9 @@ static Pass begin(const Rows *rows, const Model *model, void *work) {
     fill(t.ones, n, 1.0);
     fill(t.zeros, n, 0.0);
     fill(COLUMN(t.membership, t.q - 1), n, 1.0);
+    for (size_t j = 0; j < rows->n_sparse; j++) {
+        t.sparse.entry[j] = -1;
+    }
     if (n && t.q == 1) {
         weigh_classes(&t, 1);
         for (size_t c = 0; c < t.classes; c++) {
@@ -2373,6 +2500,7 @@ static Pass begin(const Rows *rows, const Model *model, void *work) {
 static void load_design(Pass *t, size_t first, size_t count) {
     const Rows *rows = t->rows;
     size_t d = rows->n_covariates;
+    t->row = first, t->n_rows = count;
     for (size_t j = 0; j < d; j++) {
         ptrdiff_t start = (ptrdiff_t) first * rows->row_stride + (ptrdiff_t) j * rows->column_stride;
         load(COLUMN(rows->basis ? t->centred : t->design, j), rows->covariates + start,
@@ -2382,6 +2510,15 @@ static void load_design(Pass *t, size_t first, size_t count) {
         combine(vectors_for(count), COLUMN(t->design, j), t->centred, rows->basis + j, d, d);
     }
     fill(COLUMN(t->design, d), vectors_for(count), 1.0);
+    for (size_t slot = 0; slot < rows->n_slots; slot++) {
+        const size_t at = slot * rows->n_rows + first;
+        int *columns = t->columns + slot * TILE;
+        load(COLUMN(t->entries, slot), rows->sparse_values + at, 1, count, 0.0);
+        memcpy(columns, rows->sparse_columns + at, count * sizeof(int));
+        for (size_t row = count; row % LANES; row++) {
+            columns[row] = columns[count - 1];
+        }
+    }
     if (rows->offset) {
         load(t->offset, rows->offset + first, 1, count, 0.0);
     }
@@ -2397,7 +2534,18 @@ static void load_membership(Pass *t, size_t first, size_t count, size_t n_units)
 }
 
 static void predict_component(Pass *t, size_t n, size_t k) {
-    combine(n, t->predictor, t->design, t->model->coefficients + k * t->p, 1, t->p);
+    const double *coefficients = t->model->coefficients + k * t->width;
+    vec *predictor = t->predictor;
+    combine(n, predictor, t->design, coefficients + t->rows->n_sparse, 1, t->p);
+    for (size_t slot = 0; slot < t->rows->n_slots; slot++) {
+        const vec *entries = COLUMN(t->entries, slot);
+        const int *columns = t->columns + slot * TILE;
+        for (size_t v = 0; v < n; v++, columns += LANES) {
+#define COEFFICIENT(lane) coefficients[columns[lane]]
+            const vec gathered = {EACH_LANE(COEFFICIENT)};
+            predictor[v] += entries[v] * gathered;
+        }
+    }
     for (size_t v = 0; t->rows->offset && v < n; v++) {
         t->predictor[v] += t->offset[v];
     }
@@ -2540,7 +2688,7 @@ static double evaluate_units(Pass *t, size_t first, size_t count) {
 #define SET_FACTOR(index, formula) \
     for (size_t v = 0; v < n; v++) COLUMN(t->factors, index)[v] = t->weight[v] * (formula)
 
-INLINE size_t first_coefficient(const Pass *t, size_t k) { return t->classes * t->q + k * t->p; }
+INLINE size_t first_coefficient(const Pass *t, size_t k) { return t->classes * t->q + k * t->width; }
 INLINE const vec *gradient_of(const Pass *t, size_t k) { return COLUMN(t->gradients, k * t->p); }
 
 static void add_logit_scores(Pass *t, size_t n, double *gradient) {
@@ -2551,27 +2699,6 @@ static void add_logit_scores(Pass *t, size_t n, double *gradient) {
                  target(gradient, spaced(t, t->classes, t->q), 1));
 }
 
-// Adds each component's factor times the design to its part of the gradient.
-static void add_row_scores(Pass *t, size_t n, double *gradient) {
-    add_products(n, t->ones, t->factors, t->components, t->design, t->p,
-                 target(gradient + first_coefficient(t, 0), spaced(t, t->components, t->p), 1));
-}
-
-// Of units whose slopes are at hand: single rows, or groups with their `gradients`.
-static void add_unit_scores(Pass *t, size_t n, double *gradient) {
-    const int grouped = t->rows->group_starts != NULL;
-    for (size_t k = 0; k < t->components; k++) {
-        SET_FACTOR(k, PREDICTOR_SCORE(k));
-    }
-    if (!grouped) {
-        add_row_scores(t, n, gradient);
-    }
-    for (size_t k = 0; grouped && k < t->components; k++) {
-        add_products(n, COLUMN(t->factors, k), gradient_of(t, k), t->p, t->ones, 1,
-                     target(gradient + first_coefficient(t, k), spaced(t, t->p, 1), 1));
-    }
-}
-
 // For each of `count` factors, the upper triangle of the sum of factor * x x', at its place.
 static void add_triangles(Pass *t, size_t n, size_t count, const vec *x, size_t width, double *to) {
     for (size_t i = 0; i < width; i++) {
@@ -2580,79 +2707,67 @@ static void add_triangles(Pass *t, size_t n, size_t count, const vec *x, size_t 
     }
 }
 
-// The next three add to the Hessian, or with `outer` to the sum of the scores' products.
-static void add_logit_pairs(Pass *t, size_t n, int outer, double *matrix) {
-    size_t pair = 0;
-    for (size_t c = 0; c + 1 < t->classes; c++) {
-        for (size_t e = c; e + 1 < t->classes; e++, pair++) {
-            if (outer) {
-                SET_FACTOR(pair, LOGIT_SCORE(c) * LOGIT_SCORE(e));
-            } else if (c == e) {
-                SET_FACTOR(pair, logit_logit_within(SHARE(c), PRIOR(c)));
-            } else {
-                SET_FACTOR(pair, logit_logit_between(SHARE(c), PRIOR(c), SHARE(e), PRIOR(e)));
-            }
-            t->places[pair] = (c * t->size + e) * t->q;
-        }
-    }
-    add_triangles(t, n, pair, t->membership, t->q, matrix);
+// Sums over the current tile of rows, each for the first `count` factors and added at their places.
+// A row x is its sparse entries and then its design.
+
+INLINE const int *slot_columns(const Pass *t, size_t slot) {
+    return t->rows->sparse_columns + slot * t->rows->n_rows + t->row;
 }
 
-static void add_mixed_pairs(Pass *t, size_t n, int outer, double *matrix) {
-    const int grouped = t->rows->group_starts != NULL;
-    const size_t m = t->classes - 1;
-    for (size_t k = 0; k < t->components; k++) {
-        for (size_t c = 0; c < m; c++) {
-            if (outer) {
-                SET_FACTOR(k * m + c, LOGIT_SCORE(c) * PREDICTOR_SCORE(k));
-            } else if (c == k) {
-                SET_FACTOR(k * m + c, logit_predictor_within(SHARE(k), SLOPE(k)));
-            } else {
-                SET_FACTOR(k * m + c, logit_predictor_between(SHARE(c), SHARE(k), SLOPE(k)));
-            }
-            t->places[k * m + c] = c * t->q * t->size + first_coefficient(t, k);
-        }
+INLINE const double *slot_values(const Pass *t, size_t slot) {
+    return t->rows->sparse_values + slot * t->rows->n_rows + t->row;
+}
+
+INLINE void scatter(const Pass *t, size_t row, size_t count, double value, double *to) {
+    const double *factors = (const double *) t->factors + row;
+    for (size_t f = 0; f < count; f++) {
+        to[t->places[f]] += factors[f * PITCH * LANES] * value;
     }
-    for (size_t i = 0; i < t->q; i++) {
-        const vec *w = COLUMN(t->membership, i);
-        if (!grouped) {
-            add_products(n, w, t->factors, t->components * m, t->design, t->p,
-                         target(matrix + i * t->size, t->places, 1));
-        }
-        for (size_t k = 0; grouped && k < t->components; k++) {
-            add_products(n, w, COLUMN(t->factors, k * m), m, gradient_of(t, k), t->p,
-                         target(matrix + i * t->size, t->places + k * m, 1));
+}
+
+// The sum of factor * common * x.
+static void add_row_sums(Pass *t, const vec *common, size_t count, double *to) {
+    add_products(vectors_for(t->n_rows), common, t->factors, count, t->design, t->p,
+                 target(to + t->rows->n_sparse, t->places, 1));
+    for (size_t slot = 0; slot < t->rows->n_slots; slot++) {
+        const int *columns = slot_columns(t, slot);
+        const double *values = slot_values(t, slot);
+        for (size_t r = 0; r < t->n_rows; r++) {
+            scatter(t, r, count, ((const double *) common)[r] * values[r], to + columns[r]);
         }
     }
 }
 
-static void add_predictor_pairs(Pass *t, size_t n, int outer, double *matrix) {
-    const int grouped = t->rows->group_starts != NULL;
-    size_t pair = 0;
-    for (size_t k = 0; k < t->components; k++) {
-        for (size_t l = k; l < t->components; l++, pair++) {
-            size_t corner = first_coefficient(t, k) * t->size + first_coefficient(t, l);
-            if (outer) {
-                SET_FACTOR(pair, PREDICTOR_SCORE(k) * PREDICTOR_SCORE(l));
-            } else if (k == l) {
-                SET_FACTOR(pair, predictor_predictor_within(SHARE(k), SLOPE(k), BEND(k)));
-            } else {
-                SET_FACTOR(pair, predictor_predictor_between(SHARE(k), SLOPE(k), SHARE(l), SLOPE(l)));
+// With a factor for each component, which is the score in its predictor.
+static void add_row_scores(Pass *t, double *gradient) {
+    spaced(t, t->components, t->width);
+    add_row_sums(t, t->ones, t->components, gradient + first_coefficient(t, 0));
+}
+
+// The upper triangle of the sum of factor * x x'.
+static void add_row_squares(Pass *t, size_t count, double *to) {
+    const size_t s = t->rows->n_sparse, size = t->size;
+    add_triangles(t, vectors_for(t->n_rows), count, t->design, t->p, to + s * (size + 1));
+    for (size_t slot = 0; slot < t->rows->n_slots; slot++) {
+        const int *columns = slot_columns(t, slot);
+        const double *values = slot_values(t, slot);
+        for (size_t j = 0; j < t->p; j++) {
+            for (size_t r = 0; r < t->n_rows; r++) {
+                scatter(t, r, count, values[r] * NUMBERS(t->design, j)[r], to + columns[r] * size + s + j);
             }
-            if (grouped) {
-                add_products(n, COLUMN(t->factors, pair), gradient_of(t, k), t->p, gradient_of(t, l),
-                             t->p, target(matrix + corner, spaced(t, t->p, t->size), 1));
-            } else {
-                t->places[pair] = corner;
+        }
+        for (size_t other = slot; other < t->rows->n_slots; other++) {
+            const int *other_columns = slot_columns(t, other);
+            const double *other_values = slot_values(t, other);
+            for (size_t r = 0; r < t->n_rows; r++) {
+                const size_t a = columns[r], b = other_columns[r];
+                scatter(t, r, count, values[r] * other_values[r], to + smaller(a, b) * size + greater(a, b));
             }
         }
     }
-    if (!grouped) {
-        add_triangles(t, n, pair, t->design, t->p, matrix);
-    }
 }
 
-// Groups of dense rows. Their rows are read once, and kept until the groups' shares are known.
+// Groups. Their rows are read once, and kept until the groups' shares are known.
 
 // Up to this length, runs are cheaper to sum side by side, one in each lane, than one at a time.
 #define SHORT_RUN (3 * LANES / 2)
@@ -2662,6 +2777,14 @@ static void add_predictor_pairs(Pass *t, size_t n, int outer, double *matrix) {
 typedef struct {
     size_t row, n_rows, unit, count, edges[TILE + 1];
 } Runs;
+
+// Dense groups have their `gradients` summed at once if there are products to come.
+INLINE int keeps_slopes(const Pass *t) { return !t->with_products || t->rows->n_sparse; }
+
+// What is kept of the tile of rows with this number: the design, then the slopes, then the bends.
+INLINE vec *kept_rows(const Pass *t, size_t tile) {
+    return COLUMN(t->kept, tile * (t->p + (keeps_slopes(t) + t->with_products) * t->components));
+}
 
 // Moves on to the next rows of the `count` groups from `first`, and points the pass at where they
 // are kept. Returns 0 if there are none.
@@ -2679,8 +2802,10 @@ static int next_runs(Pass *t, Runs *runs, size_t first, size_t count) {
         runs->edges[s++] = edge;
     }
     runs->edges[runs->count = s] = runs->n_rows;
-    t->design = COLUMN(t->kept, (row - unit_start(rows, first)) / TILE * (t->p + t->components));
-    *(t->with_products ? &t->bend : &t->slope) = COLUMN(t->design, t->p);
+    t->row = row, t->n_rows = runs->n_rows;
+    t->design = kept_rows(t, (row - unit_start(rows, first)) / TILE);
+    t->slope = keeps_slopes(t) ? COLUMN(t->design, t->p) : t->slope;
+    t->bend = t->with_products ? COLUMN(t->design, t->p + keeps_slopes(t) * t->components) : t->bend;
     return 1;
 }
 
@@ -2895,21 +3020,248 @@ static void add_kept_rows(Pass *t, size_t first, size_t count, double *gradient,
             t->places[k] = first_coefficient(t, k) * (t->size + 1);
         }
         if (gradient) {
-            add_row_scores(t, n, gradient);
+            add_row_scores(t, gradient);
         } else {
-            add_triangles(t, n, t->components, t->design, t->p, hessian);
+            add_row_squares(t, t->components, hessian);
         }
     }
 }
+
+// The products between groups' gradients, where there are sparse columns. A group takes part only in
+// those between classes that it may belong to, and only with the columns that it has.
+
+// Of a unit's weight. A smaller factor is below the rounding of the shares that it is made from.
+#define LEAST_FACTOR (DBL_EPSILON / 16.0)
+// A gradient with more than one entry in so many is quicker to multiply with its zeros.
+#define SPARSE_SHARE 4
+
+static void forget_gradients(Pass *t, size_t first, size_t count) {
+    t->sparse.first = first;
+    if (t->rows->n_sparse) {
+        memset(t->sparse.length, 0, count * sizeof(size_t));
+    }
+}
+
+// Lists the sparse columns that the rows from `start` up to `end` have, and gives each its `entry`.
+static size_t list_columns(Pass *t, size_t start, size_t end, int *listed) {
+    size_t count = 0;
+    for (size_t slot = 0; slot < t->rows->n_slots; slot++) {
+        const int *columns = t->rows->sparse_columns + slot * t->rows->n_rows;
+        for (size_t row = start; row < end; row++) {
+            if (t->sparse.entry[columns[row]] < 0) {
+                t->sparse.entry[columns[row]] = (int) count;
+                listed[count++] = columns[row];
+            }
+        }
+    }
+    return count;
+}
+
+static void make_gradients(Pass *t, size_t unit) {
+    const Rows *rows = t->rows;
+    const SparseGroups *s = &t->sparse;
+    const size_t K = t->components, pitch = s->pitch, top = unit_start(rows, s->first);
+    const size_t start = unit_start(rows, s->first + unit), end = unit_start(rows, s->first + unit + 1);
+    double *gradients = s->gradients + unit * K * pitch;
+    int *listed = s->columns + unit * t->width;
+    const size_t n_listed = list_columns(t, start, end, listed);
+    const int is_full = SPARSE_SHARE * (n_listed + t->p) > t->width;
+    const size_t n_sparse = is_full ? rows->n_sparse : n_listed;
+    s->length[unit] = n_sparse + t->p;
+    for (size_t k = 0; k < K; k++) {
+        memset(gradients + k * pitch, 0, (is_full ? pitch : n_sparse) * sizeof(double));
+        for (size_t j = 0; j < t->p; j++) {
+            gradients[k * pitch + n_sparse + j] = NUMBERS(gradient_of(t, k), j)[unit];
+            listed[n_listed + j] = (int) (rows->n_sparse + j);
+        }
+    }
+    for (size_t row = start; row < end; row++) {
+        const double *slopes = NUMBERS(kept_rows(t, (row - top) / TILE), t->p) + (row - top) % TILE;
+        for (size_t at = row; at < rows->n_slots * rows->n_rows; at += rows->n_rows) {
+            const int column = rows->sparse_columns[at];
+            const double value = rows->sparse_values[at];
+            double *to = gradients + (is_full ? column : s->entry[column]);
+            for (size_t k = 0; k < K; k++) {
+                to[k * pitch] += slopes[k * PITCH * LANES] * value;
+            }
+        }
+    }
+    for (size_t i = 0; i < n_listed; i++) {
+        s->entry[listed[i]] = -1;
+    }
+}
+
+// A unit's gradient in component k, or null if a product with this factor would change nothing.
+INLINE const double *needed_gradient(Pass *t, size_t unit, double factor, size_t k) {
+    if (fabs(factor) <= LEAST_FACTOR * NUMBERS(t->weight, 0)[unit] ||
+        t->sparse.first + unit >= t->rows->n_groups) {
+        return NULL;
+    }
+    if (!t->sparse.length[unit]) {
+        make_gradients(t, unit);
+    }
+    return t->sparse.gradients + (unit * t->components + k) * t->sparse.pitch;
+}
+
+// Adds factor times a unit's gradient to a row of a matrix.
+INLINE void add_gradient_to(const Pass *t, size_t unit, double factor, const double *gradient, double *to) {
+    const size_t length = t->sparse.length[unit];
+    const int *columns = t->sparse.columns + unit * t->width;
+    size_t j = 0;
+    for (; length == t->width && j + LANES <= length; j += LANES) {
+        v_store(to + j, v_load(to + j) + factor * v_load(gradient + j));
+    }
+    for (; j < length; j++) {
+        to[length == t->width ? j : (size_t) columns[j]] += factor * gradient[j];
+    }
+}
+
+// Adds the sum over the units of factor * membership * (gradient in component k)'.
+static void add_membership_products(Pass *t, size_t n, const vec *factors, size_t k, double *to) {
+    for (size_t unit = 0; unit < n * LANES; unit++) {
+        const double factor = ((const double *) factors)[unit];
+        const double *gradient = needed_gradient(t, unit, factor, k);
+        for (size_t i = 0; gradient && i < t->q; i++) {
+            add_gradient_to(t, unit, factor * NUMBERS(t->membership, i)[unit], gradient, to + i * t->size);
+        }
+    }
+}
+
+// The same for factor * (gradient in component k) * (gradient in component l)'.
+static void add_gradient_products(Pass *t, size_t n, const vec *factors, size_t k, size_t l, double *to) {
+    const SparseGroups *s = &t->sparse;
+    size_t n_full = 0;
+    for (size_t unit = 0; unit < n * LANES; unit++) {
+        const double factor = ((const double *) factors)[unit];
+        const double *left = needed_gradient(t, unit, factor, k), *right = needed_gradient(t, unit, factor, l);
+        if (left && s->length[unit] == t->width) {
+            for (size_t j = 0; j < s->pitch; j += LANES) {
+                v_store(s->left + n_full * s->pitch + j, factor * v_load(left + j));
+                v_store(s->right + n_full * s->pitch + j, v_load(right + j));
+            }
+            n_full++;
+            continue;
+        }
+        for (size_t i = 0; left && i < s->length[unit]; i++) {
+            add_gradient_to(t, unit, factor * left[i], right, to + s->columns[unit * t->width + i] * t->size);
+        }
+    }
+    add_outer(n_full, s->left, t->width, s->right, t->width, s->pitch, k == l, to, t->size);
+}
+
+static void add_predictor_scores(Pass *t, size_t first, size_t count, double *gradient) {
+    const int grouped = t->rows->group_starts != NULL;
+    const size_t n = vectors_for(count);
+    if (grouped && keeps_slopes(t)) {
+        add_kept_rows(t, first, count, gradient, NULL);
+        return;
+    }
+    for (size_t k = 0; k < t->components; k++) {
+        SET_FACTOR(k, PREDICTOR_SCORE(k));
+    }
+    if (!grouped) {
+        add_row_scores(t, gradient);
+        return;
+    }
+    for (size_t k = 0; k < t->components; k++) {
+        add_products(n, COLUMN(t->factors, k), gradient_of(t, k), t->p, t->ones, 1,
+                     target(gradient + first_coefficient(t, k), spaced(t, t->p, 1), 1));
+    }
+}
+
+// The next three add to the Hessian, or with `outer` to the sum of the scores' products.
+static void add_logit_pairs(Pass *t, size_t n, int outer, double *matrix) {
+    size_t pair = 0;
+    for (size_t c = 0; c + 1 < t->classes; c++) {
+        for (size_t e = c; e + 1 < t->classes; e++, pair++) {
+            if (outer) {
+                SET_FACTOR(pair, LOGIT_SCORE(c) * LOGIT_SCORE(e));
+            } else if (c == e) {
+                SET_FACTOR(pair, logit_logit_within(SHARE(c), PRIOR(c)));
+            } else {
+                SET_FACTOR(pair, logit_logit_between(SHARE(c), PRIOR(c), SHARE(e), PRIOR(e)));
+            }
+            t->places[pair] = (c * t->size + e) * t->q;
+        }
+    }
+    add_triangles(t, n, pair, t->membership, t->q, matrix);
+}
+
+static void add_mixed_pairs(Pass *t, size_t n, int outer, double *matrix) {
+    const int grouped = t->rows->group_starts != NULL;
+    const size_t m = t->classes - 1;
+    for (size_t k = 0; k < t->components; k++) {
+        for (size_t c = 0; c < m; c++) {
+            if (outer) {
+                SET_FACTOR(k * m + c, LOGIT_SCORE(c) * PREDICTOR_SCORE(k));
+            } else if (c == k) {
+                SET_FACTOR(k * m + c, logit_predictor_within(SHARE(k), SLOPE(k)));
+            } else {
+                SET_FACTOR(k * m + c, logit_predictor_between(SHARE(c), SHARE(k), SLOPE(k)));
+            }
+            t->places[k * m + c] = c * t->q * t->size + first_coefficient(t, k);
+        }
+    }
+    if (grouped && t->rows->n_sparse) {
+        for (size_t pair = 0; pair < t->components * m; pair++) {
+            add_membership_products(t, n, COLUMN(t->factors, pair), pair / m, matrix + t->places[pair]);
+        }
+        return;
+    }
+    for (size_t i = 0; i < t->q; i++) {
+        const vec *w = COLUMN(t->membership, i);
+        if (!grouped) {
+            add_row_sums(t, w, t->components * m, matrix + i * t->size);
+        }
+        for (size_t k = 0; grouped && k < t->components; k++) {
+            add_products(n, w, COLUMN(t->factors, k * m), m, gradient_of(t, k), t->p,
+                         target(matrix + i * t->size, t->places + k * m, 1));
+        }
+    }
+}
+
+static void add_predictor_pairs(Pass *t, size_t n, int outer, double *matrix) {
+    const int grouped = t->rows->group_starts != NULL;
+    size_t pair = 0;
+    for (size_t k = 0; k < t->components; k++) {
+        for (size_t l = k; l < t->components; l++, pair++) {
+            size_t corner = first_coefficient(t, k) * t->size + first_coefficient(t, l);
+            if (outer) {
+                SET_FACTOR(pair, PREDICTOR_SCORE(k) * PREDICTOR_SCORE(l));
+            } else if (k == l) {
+                SET_FACTOR(pair, predictor_predictor_within(SHARE(k), SLOPE(k), BEND(k)));
+            } else {
+                SET_FACTOR(pair, predictor_predictor_between(SHARE(k), SLOPE(k), SHARE(l), SLOPE(l)));
+            }
+            if (grouped && t->rows->n_sparse) {
+                add_gradient_products(t, n, COLUMN(t->factors, pair), k, l, matrix + corner);
+            } else if (grouped) {
+                add_products(n, COLUMN(t->factors, pair), gradient_of(t, k), t->p, gradient_of(t, l),
+                             t->p, target(matrix + corner, spaced(t, t->p, t->size), 1));
+            } else {
+                t->places[pair] = corner;
+            }
+        }
+    }
+    if (!grouped) {
+        add_row_squares(t, pair, matrix);
+    }
+}
+
+#define STRIP 16
 
 // Copies the upper triangle to the lower in `count` by `count` blocks, on and above the diagonal.
 static void mirror_blocks(double *matrix, size_t size, size_t count, size_t width) {
     for (size_t a = 0; a < count; a++) {
         for (size_t b = a; b < count; b++) {
             double *block = matrix + (a * size + b) * width;
-            for (size_t i = 1; i < width; i++) {
-                for (size_t j = 0; j < i; j++) {
-                    block[i * size + j] = block[j * size + i];
+            // In strips, so that each line of the cache that is read serves several rows.
+            for (size_t top = 0; top < width; top += STRIP) {
+                const size_t bottom = smaller(top + STRIP, width);
+                for (size_t j = 0; j < bottom; j++) {
+                    for (size_t i = greater(top, j + 1); i < bottom; i++) {
+                        block[i * size + j] = block[j * size + i];
+                    }
                 }
             }
         }
@@ -2932,7 +3284,7 @@ static void complete(const Pass *t, double *matrix) {
     mirror_blocks(matrix, t->size, t->classes, t->q);
     if (!t->rows->group_starts) {
         double *corner = matrix + first_coefficient(t, 0) * (t->size + 1);
-        mirror_blocks(corner, t->size, t->components, t->p);
+        mirror_blocks(corner, t->size, t->components, t->width);
     }
     mirror_blocks(matrix, t->size, 1, t->size);
     for (size_t i = 0; i < t->size; i++) {
@@ -2967,6 +3319,7 @@ double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double 
         load_membership(t, first, count, n_units);
         if (rows->group_starts) {
             evaluate_groups(t, first, count);
+            forget_gradients(t, first, count);
             total += mix(t, first, count);
         } else {
             total += evaluate_units(t, first, count);
@@ -2976,11 +3329,7 @@ double binmix_batch_log_likelihood(const Rows *rows, const Model *model, double 
         }
         if (gradient) {
             add_logit_scores(t, n, gradient);
-            if (rows->group_starts && !t->with_products) {
-                add_kept_rows(t, first, count, gradient, NULL);
-            } else {
-                add_unit_scores(t, n, gradient);
-            }
+            add_predictor_scores(t, first, count, gradient);
         }
         for (int which = 0; which < 2; which++) {
             if (matrices[which]) {

@@ -34,6 +34,12 @@ typedef struct {
     size_t n_membership;            // w, without a constant
     const double *membership;       // [w][units], the covariates of the classes' weights
     const double *held;             // [units], log-likelihoods to take the place of the zero class's
+    // Further columns that are mostly zero, such as a factor's. A row has one entry in each slot,
+    // and no two entries in one column unless one of them is 0. Origin and basis do not apply.
+    size_t n_sparse;                // s, the number of these columns
+    size_t n_slots;
+    const int *sparse_columns;      // [n_slots][n_rows], each from 0 to s - 1
+    const double *sparse_values;    // [n_slots][n_rows]
 } binmix_batch_rows;
 
 // The classes are the K components, then the zero class and the one class where there are any.
@@ -42,7 +48,7 @@ typedef struct {
     int zero_class;                 // whether there is a class that never succeeds
     int one_class;                  // whether there is one that always does
     const double *logits;           // [classes][w + 1], the constant last; for w = 0, log weights
-    const double *coefficients;     // [K][d + 1], the intercept last
+    const double *coefficients;     // [K][s + d + 1]: the sparse columns first, the intercept last
     const struct binmix_batch_link *link;  // null for the link that this file was made for
 } binmix_batch_model;
 
