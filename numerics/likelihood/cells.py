@@ -1,19 +1,19 @@
-"""The sums of ``sums`` for coded covariates, at a cost that grows with the non-zeros.
+"""The sums of ``sums`` for coded covariates whose rows repeat.
 
 A *cell* is a distinct row of the design with an outcome. The link is evaluated once a cell, and a
 matrix of counts says how often each unit has it. Both the design and the counts are sparse, unless
 they are small or full enough for BLAS to be quicker.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats
-from ..data.coded import CodedMatrix, Matrix, dense, renumbered
+from ..data.coded import CodedMatrix, Matrix, dense, renumbered, row_codes
 from ..data.observations import Observations
 from ..generated import score_terms
 from ..kernels import Kernels
@@ -22,17 +22,38 @@ from .sums import Block, Terms, with_constant
 
 # A sparse product costs about this many times a dense one, for each entry that it holds.
 _SPARSE_COST = 20
+# Cells are quicker than the compiled routines on the rows where each stands for so many.
+_REPEATS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class CellBlock(Block):
-    """Its rows are cells: ``covariates`` is their design, here (cells, p) with the constant last,
-    and ``successes`` their outcomes. ``tally`` is (units, cells). Coefficients are put through
-    ``turn`` first, if there is one and the block is to ``whiten``.
+class TurnedBlock(Block):
+    """Coefficients are put through ``turn`` first, if there is one and the block is to ``whiten``.
     Derivatives are always in the turned coefficients."""
 
-    tally: Matrix = field(kw_only=True)
     turn: Floats | None = field(kw_only=True)
+
+    @property
+    def work(self) -> tuple[float, float]:
+        """The multiplications of one product with the design, from coefficients to units, and of
+        one block of the Hessian between two components."""
+        raise NotImplementedError
+
+    def turned(self, coefficients: Floats) -> Floats:
+        return coefficients @ self.turn.T if self.turn is not None and self.whiten else coefficients
+
+    @cached_property
+    def unwhitened(self) -> Self:
+        """The same block, for coefficients that have been turned already."""
+        return replace(self, whiten=False)
+
+
+@dataclass(frozen=True, eq=False)
+class CellBlock(TurnedBlock):
+    """Its rows are cells: ``covariates`` is their design, here (cells, p) with the constant last,
+    and ``successes`` their outcomes. ``tally`` is (units, cells)."""
+
+    tally: Matrix = field(kw_only=True)
 
     @property
     def n_units(self) -> int:
@@ -42,24 +63,20 @@ class CellBlock(Block):
         return None
 
     def along(self, directions: Floats) -> Floats:
-        if self.turn is not None and self.whiten:
-            directions = directions @ self.turn.T
-        return _applied(directions, self.covariates.T)
+        return applied(self.turned(directions), self.covariates.T)
 
     def to_coefficients(self, by_row: Floats) -> Floats:
-        return _applied(by_row, self.covariates)
+        return applied(by_row, self.covariates)
 
     def by_unit(self, by_row: Floats) -> Floats:
-        return _applied(by_row, self.tally.T)
+        return applied(by_row, self.tally.T)
 
     def by_row(self, by_unit: Floats) -> Floats:
         """For each cell, the sum over the trials that fall in it."""
-        return _applied(by_unit, self.tally)
+        return applied(by_unit, self.tally)
 
-    @cached_property
+    @property
     def work(self) -> tuple[float, float]:
-        """The multiplications of a product with the tally and the design, and of one block of the
-        Hessian between two components."""
         n_units, p = self.tally.shape[0], self.covariates.shape[1]
         a_unit = self.tally.size / n_units * self.covariates.size / self.covariates.shape[0]
         pairs = min(p**2, 3 * _SPARSE_COST * a_unit**2)
@@ -130,17 +147,33 @@ class CellBlock(Block):
         return [np.r_[c * q : (c + 1) * q, at : at + p * (c < K)] for c, at in enumerate(firsts)]
 
 
+def cells_pay(data: Observations) -> bool:
+    """Whether coded data are better summed by cells than by rows. A small table with a row for each
+    coefficient always is, since EM then climbs on its cells."""
+    X, offset = data.X, data.offset
+    if offset is None and X.is_small and X.table.shape[0] == data.n_features + 1:
+        return True
+    keys = [X.codes] if offset is None else [X.codes, offset]
+    most = data.n_rows // _REPEATS
+    return data.group_starts is not None and row_codes(keys, data.n_rows, most) is not None
+
+
 def cell_design(X: CodedMatrix, units: Standardisation | None) -> tuple[Matrix, Floats | None]:
     """The table of X with the constant last. A small one is standardised. A large one keeps its
     zeros, and comes with the matrix that takes standardised coefficients to its own."""
     if X.is_small:
         table = X.table.toarray()
         return with_constant((table if units is None else units.apply(table)).T).T.copy(), None
-    table, turn = X.table, None
-    if units is not None:
-        (table, origin), turn = X.centred(), units.coefficients_to_user
-        turn[-1, :-1] = (origin - units.mean) @ units.whitening
-    return sparse.hstack([table, np.ones((table.shape[0], 1))], format="csr"), turn
+    table, origin = X.centred()
+    design = sparse.hstack([table, np.ones((table.shape[0], 1))], format="csr")
+    return design, turn_to(origin, units)
+
+
+def turn_to(origin: Floats, units: Standardisation | None) -> Floats:
+    """The matrix that takes standardised coefficients to those of X less this origin."""
+    turn = np.eye(len(origin) + 1) if units is None else units.coefficients_to_user
+    turn[-1, :-1] = origin if units is None else (origin - units.mean) @ units.whitening
+    return turn
 
 
 def cell_block(part: Observations, design: Matrix, turn: Floats | None) -> CellBlock:
@@ -181,7 +214,7 @@ def _quickest(matrix: Matrix) -> Matrix:
     return dense(matrix) if _cost(matrix) > matrix.shape[0] * matrix.shape[1] else matrix
 
 
-def _applied(stack: Floats, matrix: Matrix) -> Floats:
+def applied(stack: Floats, matrix: Matrix) -> Floats:
     product = stack.reshape(-1, matrix.shape[0]) @ matrix
     return np.ascontiguousarray(product).reshape(*stack.shape[:-1], -1)
 

@@ -69,7 +69,10 @@ class Coordinates:
         """The derivatives of the reported vector in the expanded coordinates of ``point``."""
         axes, split = np.eye(point.logits.size + point.coefficients.size), point.logits.size
         logits = axes[:split].reshape(*point.logits.shape, -1)
-        coefficients = self.to_user @ axes[split:].reshape(*point.coefficients.shape, -1)
+        K, p = point.coefficients.shape
+        coefficients = np.zeros((K, len(self.to_user), len(axes)))
+        for k, first in enumerate(range(split, len(axes), p)):
+            coefficients[k, :, first : first + p] = self.to_user
         return structure.join(
             mean_weights(point, reduced)[1] @ axes[:split],
             structure.constrained(coefficients),

@@ -16,13 +16,14 @@ from ..model.parameters import Parameters, stable_keys
 from ..model.results import Estimate, Maximum
 from ..model.structure import Structure
 from .assessment import Assessor
+from .cells import cells_pay
 from .coordinates import Names, coordinates_for
 from .exchanges import promising_exchanges
 from .identifiability import count_free_cells, find_deficiency
 from .objective import Objective, log_likelihood_at, memberships_at
 from .parametrisation import Parametrisation
 from .penalty import search_with_chosen_penalty
-from .sample import Sample
+from .sample import Sample, needs_whitening
 from .search import Found, Search
 from .uncertainty import sandwich_filling, varies_along
 
@@ -32,8 +33,8 @@ _ALWAYS_MERGED_ROWS = 8000
 _PROBE_ROWS = 2000
 # Cells pay if each row occurs so often, and a dense Hessian takes so many products a component.
 _REPEATS, _LEAST_CODED_WORK = 8, 1e5
-# Of the correlations. Sparse rows are not whitened, and their sums lose this factor in accuracy.
-_MOST_SPARSE_CONDITION = 1e7
+# Below this, sparse rows save less than dense ones gain from running Newton's method in C.
+_LEAST_SPARSE_WORK = 2e6
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,7 @@ class LikelihoodProblem:
         data = _held_as_it_pays(data.merged() if mergeable else data)
         self._coordinates = coordinates_for(data, names, membership_names, constrained=constrained)
         units = self._coordinates.standardisation
-        if (
-            data.is_coded
-            and not data.X.is_small
-            and units.condition_number > _MOST_SPARSE_CONDITION
-        ):
+        if data.is_coded and needs_whitening(units) and not (data.X.is_small and cells_pay(data)):
             data = replace(data, X=np.asarray(data.X))
         self.free_cells = count_free_cells(data) if mergeable else np.inf
         self._sample = Sample(self._coordinates.reduce(data), units)
@@ -234,12 +231,17 @@ def _held_as_it_pays(data: Observations) -> Observations:
     """Coded where many units share a few rows, or most of many columns are zero; else dense."""
     n_rows, p = data.n_rows, data.n_features + 1
     is_wide = n_rows * p**2 > _LEAST_CODED_WORK and data.group_starts is not None and p > 4
-    if not data.is_coded:
-        coded = coded_rows(data.X, n_rows // _REPEATS) if is_wide and data.can_be_sorted else None
-        return data if coded is None else replace(data, X=coded)
-    X = data.X.compacted()
-    repeats = is_wide and _REPEATS * X.table.shape[0] <= n_rows
-    return replace(data, X=X if repeats or (X.is_sparse and n_rows > 2 * p) else np.asarray(X))
+    X = data.X.compacted() if data.is_coded else None
+    if X is None and is_wide and data.can_be_sorted:
+        X = coded_rows(data.X, n_rows // _REPEATS)
+    if X is None:
+        return data
+    coded = replace(data, X=X)
+    if is_wide and _REPEATS * X.table.shape[0] <= n_rows and cells_pay(coded):
+        return coded
+    if X.is_sparse and n_rows > 2 * p and n_rows * p**2 > _LEAST_SPARSE_WORK:
+        return coded
+    return replace(data, X=np.asarray(X)) if data.is_coded else data
 
 
 def log_likelihood(data: Observations, kernels: Kernels, theta: Parameters | Mixture) -> float:

@@ -25,7 +25,8 @@ def link_border(
     """A column for each of the link's coefficients. The rows are the Hessian with the expanded
     coordinates, the Hessian within the link, and the gradient. If ``is_outer``, Σ s sᵀ takes the
     Hessian's place. ``classes`` says whether there is a zero class and a one class."""
-    if not is_outer and block.group_starts is None and (routines := block.compiled(link.kernels)):
+    routines = None if is_outer or block.group_starts is not None else block.compiled(link.kernels)
+    if routines and not block.rows.n_sparse:
         model = BatchModel(routines, block.rows, logits, coefficients, *classes)
         border, size = model.spline_sums(len(_TO_PIECES)) @ _TO_PIECES, len(_TO_PIECES)
         half = _TO_PIECES.T @ border[-size - 1 : -1]

@@ -6,14 +6,15 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Floats, Integers
+from ..compiled.routines import compiled_link
 from ..data.blocks import Sum
 from ..kernels import Kernels
 from ..model.mixture import Mixture
 from ..model.structure import Structure
 from .parametrisation import Parametrisation
+from .reduction import Reduction
 from .sample import Sample
 from .sums import Block, Sums, block_memberships, block_sums, class_log_weights, normalisation_sums
 
@@ -37,7 +38,6 @@ class Evaluation:
 
     def relabelled(self, order: Integers) -> "Evaluation":
         turn = self.parametrisation.relabelling(order)
-        turn = csr_array(turn * (np.abs(turn) > 1e-14))  # it mostly exchanges parameters
         return replace(
             self,
             free=turn @ self.free,
@@ -77,15 +77,16 @@ class Objective:
     def gradient_work(self) -> float:
         """Roughly the multiplications of one pass for the value and the gradient."""
         data, K = self.sample.data, self.structure.n_components
-        if data.is_coded:
+        if self.sample.has_cells:
             n_cells = sum(len(block.successes) for block in self.sample.blocks or ())
-            a_component = 2 * self.sample.product_work[0] + 4 * _LINK_WORK * (
-                n_cells + data.n_units
-            )
+            of_links = 4 * _LINK_WORK * (n_cells + data.n_units)
         else:
-            n_terms = 1 if data.trials is None else 2
-            a_component = data.n_rows * (_LINK_WORK * n_terms + 4 * (data.n_features + 1))
-        return K * a_component + 4 * self.parametrisation.A.size
+            of_links = data.n_rows * _LINK_WORK * (1 if data.trials is None else 2)
+        if data.is_coded:
+            of_products = 2 * self.sample.product_work[0]
+        else:
+            of_products = 4 * data.n_rows * (data.n_features + 1)
+        return K * (of_links + of_products) + 4 * self._reduction.n_entries
 
     @cached_property
     def step_work(self) -> float:
@@ -98,7 +99,8 @@ class Objective:
             products = data.n_rows * (K * (K + 1) * p * (p + 1) / 4 + (size - K * p) * size)
         else:
             products = data.n_rows * K * p**2 + data.n_units * size * (size + 40)
-        return self.gradient_work + products + 4 * size**2 * (size + 20)
+        distinct = self._reduction.size
+        return self.gradient_work + products + 4 * (distinct**3 + 20 * size**2)
 
     def with_structure(self, structure: Structure) -> "Objective":
         """Another model of the same data."""
@@ -127,10 +129,10 @@ class Objective:
     def evaluate_all(self, free: Floats, information: Floats | None = None) -> Evaluations:
         """At each row of ``free``. Given an estimate of the ``information``, only the value and
         the gradient are summed."""
-        layout, A = self.parametrisation, self.to_sums
+        layout, reduction = self.parametrisation, self._reduction
         sums = self._sums(free[0] if len(free) == 1 else free, information is None, False)
         value = np.atleast_1d(sums.log_likelihood)
-        gradient, bend = np.atleast_2d(sums.gradient) @ A, np.zeros(())
+        gradient, bend = reduction.gradients(np.atleast_2d(sums.gradient)), np.zeros(())
         if self.ridge or self.pseudo_count:
             # The prior is the likelihood of units whose classes are known, so many in each.
             constants = layout.constants
@@ -144,42 +146,33 @@ class Objective:
             if information is None:
                 bend = self.ridge * layout.P + constants.T @ of_prior @ constants
         if information is None:
-            information = (bend - self._reduced(sums.hessian)).reshape(*free.shape, -1)
+            information = (bend - reduction.products(sums.hessian)).reshape(*free.shape, -1)
         return Evaluations(free, value, gradient, information)
 
     def score_products(self, point: Mixture) -> Floats:
         """Σ s sᵀ over the units, in the free parameters: the filling of the sandwich."""
-        return self._reduced(self._sums(self.parametrisation.free(point), False, True).outer)
+        sums = self._sums(self.parametrisation.free(point), False, True)
+        return self._reduction.products(sums.outer)
 
     def _penalty(self, free: Floats, log_weights: Floats) -> Any:
         squares = np.square(free) @ self.parametrisation.P.diagonal()
         return self.ridge / 2 * squares - self.pseudo_count * log_weights.sum(axis=-1)
 
-    @cached_property
+    @property
     def to_sums(self) -> Floats:
         """The map from the free parameters to the coordinates that the sums are in."""
-        layout, turn = self.parametrisation, self.sample.turn
-        if turn is None:
-            return layout.A
-        split = len(layout.A) - self.structure.n_components * len(turn)
-        return np.vstack(
-            [layout.A[:split], *(turn @ layout.A[split:].reshape(-1, len(turn), layout.n_free))]
-        )
+        return self._reduction.matrix
 
-    def _reduced(self, matrix: Floats) -> Floats:
-        """Aᵀ matrix A. Without constraints, A leaves the coefficients as they are."""
-        A, n_logits = self.to_sums, self.parametrisation.n_logits
-        if self.structure.is_constrained or self.sample.turn is not None:
-            return A.T @ matrix @ A
-        split = len(A) - A.shape[1] + n_logits
-        contrasts = A[:split, :n_logits]
-        matrix = np.concatenate([matrix[..., :split] @ contrasts, matrix[..., split:]], axis=-1)
-        return np.concatenate(
-            [contrasts.T @ matrix[..., :split, :], matrix[..., split:, :]], axis=-2
-        )
+    @cached_property
+    def _reduction(self) -> Reduction:
+        return Reduction(self.parametrisation, self.sample.turn, self.sample.order)
 
     def _sums(self, free: Floats, with_hessian: bool, with_outer: bool) -> Sums:
-        logits, coefficients = self.parametrisation.split(free @ self.to_sums.T)
+        if free.ndim == 2 and self.sample.has_slots and compiled_link(self.kernels):
+            # The compiled routines take one point at a time, and are quicker even so.
+            each = [vars(self._sums(one, with_hessian, with_outer)).values() for one in free]
+            return Sums(*map(np.array, zip(*each, strict=True)))
+        logits, coefficients = self.parametrisation.split(self._reduction.expanded(free))
         function = partial(
             block_sums,
             kernels=self.kernels,
@@ -208,12 +201,21 @@ def at_point(
 
 
 def log_likelihood_at(sample: Sample, kernels: Kernels, point: Mixture) -> float:
-    return sample.sum(at_point(_log_likelihood, kernels, point))
+    return _sum_at(_log_likelihood, sample, kernels, point)
 
 
 def memberships_at(sample: Sample, kernels: Kernels, point: Mixture) -> Floats:
     """Shape (units, classes)."""
-    return np.hstack(sample.sum(at_point(_memberships, kernels, point))).T
+    return np.hstack(_sum_at(_memberships, sample, kernels, point)).T
+
+
+def _sum_at(function: Callable[..., Sum], sample: Sample, kernels: Kernels, point: Mixture) -> Sum:
+    """The coefficients are turned here, which leaves sparse rows to the compiled routines."""
+    on_block: Callable[..., Sum] = at_point(function, kernels, point)
+    if sample.turn is None or sample.blocks is None:
+        return sample.sum(on_block)
+    turned = point.coefficients @ sample.turn.T
+    return sample.sum(partial(on_block, coefficients=turned), turned=True)
 
 
 def _log_likelihood(block: Block, **model: Any) -> float:

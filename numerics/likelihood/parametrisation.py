@@ -1,6 +1,7 @@
 """From a flat vector of free parameters to every class's standardised coefficients."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag, helmert
 
 from ..arrays import Floats, Integers
@@ -74,16 +75,41 @@ class Parametrisation:
             slots = component * len(self.from_user) + np.arange(len(self.from_user))
         return np.asarray(self.n_logits + slots[slots >= 0])
 
-    def relabelling(self, order: Integers) -> Floats:
-        """The orthogonal map of the free vector that puts the components in this order."""
-        rows = np.concatenate([self.structure.class_order(order), self.structure.n_classes + order])
-        index = np.concatenate([np.flatnonzero(self._rows == row) for row in rows])
-        return np.asarray(self.A.T @ self.A[index])
+    def relabelling(self, order: Integers) -> sparse.csr_array:
+        """The orthogonal map of the free vector that puts the components in this order. Each must
+        take the place of one of its kind, whose own parameters then have the same meaning."""
+        (n_classes, q), n_logits = self._shapes[0], self.n_logits
+        contrasts = self.A[: n_classes * q, :n_logits]
+        moved = contrasts.reshape(n_classes, q, n_logits)[self.structure.class_order(order)]
+        sources = np.arange(self.n_free)
+        for place, component in enumerate(order):
+            sources[self.own_parameters(place)] = self.own_parameters(component)
+        turn = sparse.eye_array(self.n_free, format="csr")[sources[n_logits:]]
+        of_logits = np.zeros((n_logits, self.n_free))
+        of_logits[:, :n_logits] = contrasts.T @ moved.reshape(contrasts.shape)
+        return sparse.vstack([sparse.csr_array(of_logits), turn], format="csr")
 
 
 def _coefficient_basis(structure: Structure, from_user: Floats) -> Floats:
     """Gram-Schmidt in the order of the slots, so that a component's own columns stay its own."""
     if not structure.is_constrained:
         return np.eye(structure.n_components * len(from_user))
-    chosen = structure.slots[..., None] == np.arange(structure.slots.max() + 1)
-    return np.linalg.qr((from_user @ chosen).reshape(structure.slots.size, -1))[0]
+    # Components of one kind have the same columns, so each kind is factorised once.
+    common, slots, p = structure.common_columns, structure.slots, len(from_user)
+    basis = np.zeros((structure.n_components, p, slots.max() + 1))
+    members = [np.flatnonzero(structure.kinds == kind) for kind in np.unique(structure.kinds)]
+    spans, rests = [], []
+    for components in members:
+        holds = structure.holds[components[0]]
+        own = np.setdiff1d(np.flatnonzero(holds), common)
+        Q, R = np.linalg.qr(np.hstack([from_user[:, own], from_user[:, common] * holds[common]]))
+        for k in components:
+            basis[k][:, slots[k, own]] = Q[:, : len(own)]
+        spans.append(Q[:, len(own) :] / np.sqrt(len(components)))
+        rests.append(R[len(own) :, len(own) :] * np.sqrt(len(components)))
+    if len(members) > 1 and common:
+        mixing = np.split(np.linalg.qr(np.vstack(rests))[0], len(members))
+        spans = [span @ part for span, part in zip(spans, mixing, strict=True)]
+    for components, span in zip(members, spans, strict=True):
+        basis[components, :, basis.shape[2] - len(common) :] = span
+    return basis.reshape(structure.n_components * p, -1)

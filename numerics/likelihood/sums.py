@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Integers
 from ..compiled.routines import BatchModel, CompiledLink, compiled_link
 from ..compiled.rows import Rows
+from ..data.coded import Slots
 from ..generated import score_terms
 from ..kernels import Kernels, ShortForms, short_forms
 from ..model.standardisation import Standardisation
@@ -106,6 +107,9 @@ class Block:
     @cached_property
     def rows(self) -> Rows:
         """The block as the compiled routines read it."""
+        return self.read_with(None)
+
+    def read_with(self, sparse: Slots | None) -> Rows:
         units = self.standardisation
         return Rows(
             self.covariates.T,
@@ -118,6 +122,7 @@ class Block:
             origin=None if units is None else units.mean,
             basis=units.whitening if units and self.whiten else None,
             held=self.held,
+            sparse=sparse,
         )
 
     def standardised(self) -> "Block":

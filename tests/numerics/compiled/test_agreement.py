@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from binmix.numerics import Parameters, simulate
 from binmix.numerics.compiled.routines import BatchModel, compiled_link
 from binmix.numerics.compiled.rows import Rows
+from binmix.numerics.data.coded import Slots
 from binmix.numerics.data.observations import Observations
 from binmix.numerics.kernels import BUILT_IN_LINKS, load_kernels
 from binmix.numerics.likelihood import sample as sample_module
@@ -17,6 +18,7 @@ from binmix.numerics.likelihood.newton import maximise
 from binmix.numerics.likelihood.objective import Objective
 from binmix.numerics.likelihood.parametrisation import Parametrisation
 from binmix.numerics.likelihood.sample import Sample
+from binmix.numerics.likelihood.sparse_rows import SparseBlock
 from binmix.numerics.likelihood.sums import block_memberships, block_sums, make_block
 from binmix.numerics.model.standardisation import Standardisation
 from binmix.numerics.model.structure import Structure
@@ -42,7 +44,7 @@ TAILS = [0, 1e-300, 1e-9, 0.3, 2, 8, 12.9, 13.1, 37, 40, 300, 708, 720, 750, 1e4
 
 
 @st.composite
-def blocks_and_models(pick):
+def blocks_and_models(pick, sparse=False):
     n, d, K = pick(AWKWARD), pick(st.sampled_from([0, 1, 2, 4, 7, 13])), pick(st.integers(1, 7))
     has = {name: pick(st.booleans()) for name in ("groups", "trials", "weights", "offset", "units")}
     w, zero_class, one_class = pick(st.integers(0, 4)), pick(st.booleans()), pick(st.booleans())
@@ -66,6 +68,14 @@ def blocks_and_models(pick):
     )
     logits = rng.normal(size=(K + zero_class + one_class, w + 1))
     coefficients = rng.normal(size=(K, d + 1)) * pick(st.sampled_from([0.1, 1, 5])) / (d + 1)
+    if sparse:
+        s = pick(st.sampled_from([1, 3, 22, 45]))
+        n_slots = min(s, pick(st.integers(0, 3)))
+        columns = rng.random((s, n)).argsort(axis=0)[:n_slots].astype(np.intc)
+        values = rng.normal(size=columns.shape) * (rng.random(columns.shape) < 0.8)
+        slots = Slots(s, columns * (values != 0), values)
+        block = SparseBlock(**vars(block) | {"whiten": False}, slots=slots, turn=None)
+        coefficients = np.hstack([rng.normal(0, 0.5, (K, s)), coefficients])
     kernels = load_kernels(pick(st.sampled_from(BUILT_IN_LINKS)))
     return block, kernels, logits, coefficients, zero_class, one_class
 
@@ -75,7 +85,7 @@ def assert_close(ours, theirs, tolerance=1e-10):
 
 
 @settings(max_examples=150)
-@given(blocks_and_models())
+@given(blocks_and_models() | blocks_and_models(sparse=True))
 def test_sums_and_memberships_agree(instruction_sets, arguments):
     expected = on_backend("numpy", block_sums, *arguments)
     shares = on_backend("numpy", block_memberships, *arguments)[1]
@@ -90,6 +100,32 @@ def test_sums_and_memberships_agree(instruction_sets, arguments):
         assert_close(on_backend(name, block_memberships, *arguments)[1], shares)
         alone = on_backend(name, block_sums, *arguments, with_outer=False, with_hessian=False)
         assert_close(alone.gradient, expected.gradient)
+
+
+@pytest.mark.parametrize("size", [None, 2, 150])
+def test_sparse_rows_have_the_derivatives_of_their_likelihood(size, instruction_sets):
+    """Long groups have most columns, and several of them a class that is certain."""
+    rng, n, s = np.random.default_rng(0), 900, 30
+    columns = (rng.integers(15, size=(2, n)) + np.c_[[15, 0]]).astype(np.intc)
+    rows = Rows(
+        rng.normal(size=(n, 1)),
+        rng.integers(2, size=n),
+        group_starts=size and np.arange(0, n, size),
+        sparse=Slots(s, columns, rng.normal(size=(2, n))),
+    )
+    theta, direction = rng.normal(size=(2, 3 + 3 * rows.width))
+    theta[3:] = (theta[3:].reshape(3, -1) * np.c_[[0.2, 0.2, 1]]).ravel()
+
+    def sums(link, step):
+        logits, coefficients = np.split(theta + step * direction, [3])
+        model = BatchModel(link, rows, logits, coefficients.reshape(3, -1), False, False)
+        return model.sums(True, False)
+
+    for name in instruction_sets:
+        link = on_backend(name, compiled_link, load_kernels("logit"))
+        below, at, above = (sums(link, step) for step in (-1e-6, 0, 1e-6))
+        assert_close(at[1] @ direction, (above[0] - below[0]) / 2e-6, 1e-6)
+        assert_close(at[2] @ direction, (above[1] - below[1]) / 2e-6, 1e-7)
 
 
 @pytest.mark.parametrize("size", [2, 11, 20, 100])
@@ -212,8 +248,11 @@ def test_newtons_method_leaves_the_saddle_of_two_equal_components(instruction_se
         {"group_starts": np.array([1, 2])},
         {"group_starts": np.array([0, 4])},
         {"group_starts": np.array([0, 2]), "membership": np.ones((1, 4))},
+        {"sparse": Slots(3, np.zeros((1, 5), np.intc), np.ones((1, 5)))},
+        {"sparse": Slots(3, np.array([[0, 1, 2, 3]]), np.ones((1, 4)))},
+        {"sparse": Slots(3, np.array([[0, -1, 2, 2]]), np.ones((1, 4)))},
     ],
 )
 def test_arrays_that_c_would_overrun_are_refused(wrong):
-    with pytest.raises(ValueError, match=r"shape|groups"):
+    with pytest.raises(ValueError, match=r"shape|groups|outside"):
         Rows(np.ones((4, 2)), **wrong)

@@ -24,12 +24,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::binmix.numerics.BinmixWarning")
 TABLE = np.array([[0, 50.0], [1, 51], [0, 53], [0, 0], [2.5, 49], [0, 48], [9, 9]])
 
 
-@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("held", ["small table", "large table", "slots"])
 @pytest.mark.parametrize(("structure", "link"), [(PLAIN, "cloglog"), (RICH, "logit")])
 @pytest.mark.parametrize("kind", KINDS)
-def test_cells_give_the_sums_of_the_rows(kind, structure, link, is_sparse, monkeypatch):
+def test_coded_blocks_give_the_sums_of_the_rows(kind, structure, link, held, monkeypatch):
     monkeypatch.setattr(sample, "_TABLE_UNITS", 9)
-    if is_sparse:
+    monkeypatch.setattr(sample, "cells_pay", lambda data: held != "slots")
+    if held != "small table":
         monkeypatch.setattr(coded, "_SMALL_ENTRIES", 0)
         monkeypatch.setattr(cells, "_SPARSE_COST", 0.5)
         monkeypatch.setattr(sample, "_SPARSE_ROWS", 25)
@@ -48,6 +49,26 @@ def test_cells_give_the_sums_of_the_rows(kind, structure, link, is_sparse, monke
     for other in found[:-1]:
         for ours, theirs in zip(other, found[-1], strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "n_items", "kind"),
+    [
+        ("y ~ item", 30, "CellBlock"),
+        ("y ~ item + old", 30, "CellBlock"),
+        ("y ~ item + age", 30, "SparseBlock"),
+        ("y ~ item * x", 30, "SparseBlock"),
+        ("y ~ item + offset(x)", 30, "SparseBlock"),
+        ("y ~ item + age", 8, "Block"),
+    ],
+)
+def test_the_shape_of_the_data_says_how_they_are_held(formula, n_items, kind, monkeypatch):
+    def stop(problem, *_):
+        raise StopIteration(type(problem._sample.blocks[0]).__name__)
+
+    monkeypatch.setattr(fitting.LikelihoodProblem, "fit", stop)
+    with pytest.raises(StopIteration, match=f"^{kind}$"):
+        FormulaMixture(formula, 2, groups="id").fit(answers(200, n_items))
 
 
 def test_units_are_merged_only_if_all_about_them_is_equal():
@@ -84,14 +105,15 @@ def answers(n_people, n_items, seed=0):
         ("y ~ item", 12, {"penalty": 2.0, "covariance": "robust", "link": "probit"}),
         ("y ~ item + old + I(2 * old)", 12, {"shared": "old"}),
         ("y ~ item + x + offset(age / 9)", 50, {"shared": "x"}),
+        ("y ~ item + age", 26, {"shared": "item", "covariance": "robust", "membership": "old"}),
     ],
 )
 def test_a_coded_fit_is_the_dense_one(formula, n_items, settings, monkeypatch):
     rows = answers(200, n_items)
     rows.loc[(rows["id"] < 20) & ("zero_class" in settings), "y"] = False
     model = FormulaMixture(formula, 2, groups="id", n_starts=4, random_state=0, **settings)
-    seen, cell_block = [], sample.cell_block
-    monkeypatch.setattr(sample, "cell_block", lambda *given: seen.append(1) or cell_block(*given))
+    seen, cells_pay = [], sample.cells_pay
+    monkeypatch.setattr(sample, "cells_pay", lambda data: seen.append(1) or cells_pay(data))
     ours = model.fit(rows).summary().table, model.log_likelihood_, model.memberships(rows)
     assert seen
     monkeypatch.setattr(coding, "_FEWEST_CODED_ENTRIES", np.inf)
