@@ -115,6 +115,7 @@ class ShortForms(NamedTuple):
     """A link's routines of ``generated.chances``, and the predictors between which they hold."""
 
     response: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
+    log_response: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
     counts: Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
     low: float
     high: float
@@ -124,8 +125,8 @@ def short_forms(kernels: Kernels) -> ShortForms | None:
     """Only the built-in links have them."""
     if (name := kernels.built_in) is None:
         return None
-    routines = getattr(chances, f"{name}_response"), getattr(chances, f"{name}_counts")
-    return ShortForms(*routines, *chances.REACHES[name])
+    response, logarithm, counts = (getattr(chances, f"{name}_{f}") for f in ShortForms._fields[:3])
+    return ShortForms(response, logarithm, counts, *chances.REACHES[name])
 
 
 def link_name(link: object) -> str:

@@ -38,6 +38,24 @@ def logit_response(z: Values, side: Values) -> Values:
     return hit, rise, curve
 
 
+def logit_log_response(z: Values, side: Values) -> Values:
+    """The logarithm of that chance, and its first two derivatives in z."""
+    u0 = np.multiply(side, z, out=z)
+    limited = u0.clip(-233.0, 233.0, out=u0)
+    odds = np.exp(limited, out=limited)
+    u3 = odds + 1.0
+    miss = np.divide(1.0, u3, out=u3)
+    hit = np.multiply(miss, odds, out=odds)
+    hit_lost = 1.0 - hit
+    u8 = np.log(hit)
+    u8 += hit_lost
+    value = np.subtract(u8, miss, out=u8)
+    slope = np.multiply(miss, side, out=hit_lost)
+    hit *= miss
+    curvature = np.multiply(hit, -1.0, out=hit)
+    return value, slope, curvature
+
+
 def logit_counts(z: Values, successes: Values, failures: Values) -> Values:
     """successes * log g(z) + failures * log(1 - g(z)), and its first two derivatives in z."""
     limited = z.clip(-233.0, 233.0, out=z)
@@ -132,6 +150,83 @@ def probit_response(z: Values, side: Values) -> Values:
     density *= limited
     curve = np.multiply(density, -1.0, out=density)
     return hit, rise, curve
+
+
+def probit_log_response(z: Values, side: Values) -> Values:
+    """The logarithm of that chance, and its first two derivatives in z."""
+    u0 = np.multiply(side, z, out=z)
+    limited = u0.clip(-21.5, 21.5, out=u0)
+    distance = np.abs(limited)
+    u3 = np.square(limited)
+    u3 *= -0.5
+    decay = np.exp(u3, out=u3)
+    pivoted = distance + 5.656854249492381
+    distance -= 5.656854249492381
+    x = np.divide(distance, pivoted, out=distance)
+    u9 = x * 6.423741090397803e-10
+    u9 -= 4.5035895793866054e-10
+    u9 *= x
+    u9 -= 1.0757361705980348e-08
+    u9 *= x
+    u9 += 2.3944827657917756e-09
+    u9 *= x
+    u9 += 8.766018762483342e-08
+    u9 *= x
+    u9 -= 5.5861647897565647e-08
+    u9 *= x
+    u9 -= 5.984184597304435e-07
+    u9 *= x
+    u9 += 1.0089371054018161e-06
+    u9 *= x
+    u9 += 3.3195976205358917e-06
+    u9 *= x
+    u9 -= 1.3337543616580888e-05
+    u9 *= x
+    u9 -= 2.570542910426984e-06
+    u9 *= x
+    u9 += 0.00012502580598290256
+    u9 *= x
+    u9 -= 0.0003217708114751585
+    u9 *= x
+    u9 -= 0.0001986679685841889
+    u9 *= x
+    u9 += 0.004321875996593635
+    u9 *= x
+    u9 -= 0.018646443531522516
+    u9 *= x
+    u9 += 0.054009887150075916
+    u9 *= x
+    u9 -= 0.12304431372334507
+    u9 *= x
+    u9 += 0.23394740135486236
+    u9 *= x
+    u9 -= 0.382441411752303
+    u9 *= x
+    u9 += 0.5467411166441996
+    u9 *= x
+    u9 -= 0.6905242284921964
+    u9 *= x
+    u9 += 0.7749859640444797
+    u9 *= decay
+    mass = np.divide(u9, pivoted, out=u9)
+    way = np.sign(limited, out=pivoted)
+    u56 = np.subtract(1.0, mass, out=x)
+    rest = np.multiply(u56, way, out=u56)
+    hit = np.maximum(mass, rest, out=way)
+    rest *= -1.0
+    miss = np.maximum(mass, rest, out=mass)
+    density = np.multiply(decay, 0.3989422804014327, out=decay)
+    steepening = np.multiply(limited, -1.0, out=limited)
+    hit_lost = np.subtract(1.0, hit, out=rest)
+    hit_slope = np.divide(density, hit, out=density)
+    u67 = np.log(hit, out=hit)
+    u67 += hit_lost
+    value = np.subtract(u67, miss, out=u67)
+    slope = np.multiply(hit_slope, side, out=miss)
+    u71 = np.subtract(hit_slope, steepening, out=steepening)
+    u71 *= hit_slope
+    curvature = np.multiply(u71, -1.0, out=u71)
+    return value, slope, curvature
 
 
 def probit_counts(z: Values, successes: Values, failures: Values) -> Values:
@@ -248,6 +343,38 @@ def cauchit_response(z: Values, side: Values) -> Values:
     return hit, rise, curve
 
 
+def cauchit_log_response(z: Values, side: Values) -> Values:
+    """The logarithm of that chance, and its first two derivatives in z."""
+    u0 = np.multiply(side, z, out=z)
+    limited = u0.clip(-3.22e+99, 3.22e+99, out=u0)
+    distance = np.abs(limited)
+    u3 = np.arctan2(1.0, distance, out=distance)
+    mass = np.multiply(u3, 0.3183098861837907, out=u3)
+    way = np.sign(limited)
+    u6 = 1.0 - mass
+    rest = np.multiply(u6, way, out=u6)
+    hit = np.maximum(mass, rest, out=way)
+    rest *= -1.0
+    miss = np.maximum(mass, rest, out=mass)
+    u11 = np.square(limited, out=rest)
+    u11 += 1.0
+    density = np.divide(0.3183098861837907, u11, out=u11)
+    u14 = limited * -2.0
+    u15 = np.square(limited, out=limited)
+    u15 += 1.0
+    steepening = np.divide(u14, u15, out=u14)
+    hit_lost = np.subtract(1.0, hit, out=u15)
+    hit_slope = np.divide(density, hit, out=density)
+    u22 = np.log(hit, out=hit)
+    u22 += hit_lost
+    value = np.subtract(u22, miss, out=u22)
+    slope = np.multiply(hit_slope, side, out=miss)
+    u26 = np.subtract(hit_slope, steepening, out=steepening)
+    u26 *= hit_slope
+    curvature = np.multiply(u26, -1.0, out=u26)
+    return value, slope, curvature
+
+
 def cauchit_counts(z: Values, successes: Values, failures: Values) -> Values:
     """successes * log g(z) + failures * log(1 - g(z)), and its first two derivatives in z."""
     limited = z.clip(-3.22e+99, 3.22e+99, out=z)
@@ -316,6 +443,46 @@ def cloglog_response(z: Values, side: Values) -> Values:
     return chance, rise, curve
 
 
+def cloglog_log_response(z: Values, side: Values) -> Values:
+    """The logarithm of that chance, and its first two derivatives in z."""
+    limited = z.clip(-233.0, 5.5, out=z)
+    u1 = np.exp(limited, out=limited)
+    exponent = np.multiply(u1, -1.0, out=u1)
+    miss = np.exp(exponent)
+    u4 = np.expm1(exponent)
+    hit = np.multiply(u4, -1.0, out=u4)
+    u6 = exponent * miss
+    density = np.multiply(u6, -1.0, out=u6)
+    steepening = np.add(exponent, 1.0, out=exponent)
+    hit_lost = 1.0 - hit
+    hit_slope = density / hit
+    miss_lost = 1.0 - miss
+    miss_slope = np.divide(density, miss, out=density)
+    successes = np.maximum(side, 0.0)
+    failures = 1.0 - successes
+    u15 = np.log(miss)
+    u15 += miss_lost
+    u15 -= hit
+    u15 *= failures
+    u19 = np.log(hit, out=hit)
+    u19 += hit_lost
+    u19 -= miss
+    u19 *= successes
+    value = np.add(u15, u19, out=u15)
+    u24 = np.multiply(hit_slope, successes, out=u19)
+    u25 = np.multiply(failures, miss_slope, out=miss)
+    slope = np.subtract(u24, u25, out=u24)
+    u27 = np.add(miss_slope, steepening, out=u25)
+    u27 *= failures
+    u27 *= miss_slope
+    u27 *= -1.0
+    u31 = np.subtract(hit_slope, steepening, out=steepening)
+    u31 *= hit_slope
+    u31 *= successes
+    curvature = np.subtract(u27, u31, out=u27)
+    return value, slope, curvature
+
+
 def cloglog_counts(z: Values, successes: Values, failures: Values) -> Values:
     """successes * log g(z) + failures * log(1 - g(z)), and its first two derivatives in z."""
     limited = z.clip(-233.0, 5.5, out=z)
@@ -376,6 +543,48 @@ def loglog_response(z: Values, side: Values) -> Values:
     u17 = np.multiply(u16, hit, out=hit)
     chance = np.add(u15, u17, out=u15)
     return chance, rise, curve
+
+
+def loglog_log_response(z: Values, side: Values) -> Values:
+    """The logarithm of that chance, and its first two derivatives in z."""
+    limited = z.clip(-5.5, 233.0, out=z)
+    limited *= -1.0
+    u2 = np.exp(limited, out=limited)
+    exponent = np.multiply(u2, -1.0, out=u2)
+    hit = np.exp(exponent)
+    u5 = np.expm1(exponent)
+    miss = np.multiply(u5, -1.0, out=u5)
+    u7 = exponent * hit
+    density = np.multiply(u7, -1.0, out=u7)
+    exponent *= -1.0
+    steepening = np.subtract(exponent, 1.0, out=exponent)
+    hit_lost = 1.0 - hit
+    hit_slope = density / hit
+    miss_lost = 1.0 - miss
+    miss_slope = np.divide(density, miss, out=density)
+    successes = np.maximum(side, 0.0)
+    failures = 1.0 - successes
+    u17 = np.log(miss)
+    u17 += miss_lost
+    u17 -= hit
+    u17 *= failures
+    u21 = np.log(hit, out=hit)
+    u21 += hit_lost
+    u21 -= miss
+    u21 *= successes
+    value = np.add(u17, u21, out=u17)
+    u26 = np.multiply(hit_slope, successes, out=u21)
+    u27 = np.multiply(failures, miss_slope, out=miss)
+    slope = np.subtract(u26, u27, out=u26)
+    u29 = np.add(miss_slope, steepening, out=u27)
+    u29 *= failures
+    u29 *= miss_slope
+    u29 *= -1.0
+    u33 = np.subtract(hit_slope, steepening, out=steepening)
+    u33 *= hit_slope
+    u33 *= successes
+    curvature = np.subtract(u29, u33, out=u29)
+    return value, slope, curvature
 
 
 def loglog_counts(z: Values, successes: Values, failures: Values) -> Values:

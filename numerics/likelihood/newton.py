@@ -268,7 +268,7 @@ class _QuadraticModel:
 
     def best_step(self, radius: Floats | float) -> tuple[Floats, Floats, Floats]:
         """The best steps within ``radius``, their scaled lengths and their gains."""
-        radius = np.broadcast_to(radius, len(self._noise))
+        radius = np.full(len(self._noise), radius)
         reach = (1 + _RULES.radius_slack) * radius
         if (plain := self._newton_step) is not None and (_norms(plain) < reach).all():
             return plain * self._scales, _norms(plain), np.vecdot(plain, self._gradient) / 2
@@ -279,8 +279,9 @@ class _QuadraticModel:
             length = _norms(step)
             if not (far := length >= reach).any():
                 break
-            change = (length / radius - 1)[far] * length[far] ** 2
-            shifted[far] += (change / np.vecdot(step, step / shifted)[far])[:, None]
+            change = (length / radius - 1) * length**2 * far
+            np.divide(change, np.vecdot(step, step / shifted), out=change, where=far)
+            shifted += change[:, None]
         # At a saddle, such as two equal components, leave along the upward axis.
         leaves = curvatures[:, 0] < -_RULES.saddle_margin * self._noise
         for i in np.flatnonzero(leaves & (length < (1 - _RULES.radius_slack) * radius)):

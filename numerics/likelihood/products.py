@@ -52,9 +52,10 @@ def products(factors: Floats, left: Floats | None, right: Floats | None) -> Floa
 
 def add_to_diagonal(matrix: Floats, blocks: Floats) -> None:
     count, height, width = blocks.shape[-3:]
-    for k in range(count):
-        rows, columns = slice(k * height, (k + 1) * height), slice(k * width, (k + 1) * width)
-        matrix[..., rows, columns] += blocks[..., k, :, :]
+    corner = matrix[..., : count * height, : count * width]
+    # Both are views: splitting an axis never copies, nor does taking a diagonal.
+    tiles = corner.reshape(*matrix.shape[:-2], count, height, count, width)
+    np.einsum("...kikj->...kij", tiles)[...] += blocks
 
 
 def pair_products(left: Floats, right: Floats) -> Floats:

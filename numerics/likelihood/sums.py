@@ -19,7 +19,7 @@ from ..compiled.routines import BatchModel, CompiledLink, compiled_link
 from ..compiled.rows import Rows
 from ..data.coded import Slots
 from ..generated import score_terms
-from ..kernels import Kernels, ShortForms, short_forms
+from ..kernels import Kernels, short_forms
 from ..model.standardisation import Standardisation
 from .products import (
     GroupSums,
@@ -31,6 +31,7 @@ from .products import (
     squares,
     times,
 )
+from .responses import LinkTerms, count_terms, response_terms
 from .single_rows import Mixed, assembled, mix_chances, row_totals
 
 # Shares below e^-150 change no sum, and their products would be slow subnormal numbers.
@@ -39,8 +40,6 @@ _LEAST_LOG_SHARE = -150.0
 _CACHED_PREDICTORS = 24_000
 # With more components, one product of all the scores is quicker than a factor for each pair.
 _FEW_COMPONENTS = 6
-# On so few, the short forms of a link save less than their further calls cost.
-_FEW_PREDICTORS = 1000
 
 # glibc returns freed memory to the system until it has seen one large block freed. Till then every
 # temporary comes on fresh pages, which doubles the time of a pass. This block is never touched.
@@ -173,6 +172,11 @@ class Block:
         """How often each unit counts, or a single 1."""
         return np.ones(1) if self.unit_weights is None else self.unit_weights
 
+    @cached_property
+    def total_count(self) -> Floats:
+        weights = self.unit_weights
+        return np.array([self.n_units if weights is None else weights.sum()], dtype=float)
+
     def curvature(self, terms: Terms, with_outer: bool) -> tuple[Floats, Floats | None]:
         """The Hessian, short of the normalisation's; and on request Σ s sᵀ."""
         shares, priors, of_rows, slope, bend = terms
@@ -297,8 +301,8 @@ def block_sums(
     weighted = shares if block.unit_weights is None else shares * counts
     of_rows = block.by_row(weighted[..., : slope.shape[-2], :])
 
-    priors, of_units = np.exp(log_weights), np.broadcast_to(counts, shares.shape[-1])
-    totals = of_units.sum(keepdims=True) if W is None else of_units
+    priors = np.exp(log_weights)
+    totals = block.total_count if W is None else np.broadcast_to(counts, shares.shape[-1])
     slope_of_norm, bend_of_norm = normalisation_sums(priors, W, totals)
     by_logit = products(score_terms.by_logit(weighted), None, W).reshape(flat)
     by_coefficient = block.to_coefficients(score_terms.by_predictor(of_rows, slope)).reshape(flat)
@@ -346,8 +350,7 @@ def _single_row_sums(
     summing = weights, block.design, block.weighted_squares if with_hessian else None
     parts = [row_totals(mixed(slice(i, i + size)), *summing) for i in range(0, len(priors), size)]
     value, *totals = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
-    count = np.array([n if weights is None else weights.sum()], dtype=float)
-    slope_of_norm, bend_of_norm = normalisation_sums(priors, None, count)
+    slope_of_norm, bend_of_norm = normalisation_sums(priors, None, block.total_count)
     by_logit = score_terms.by_logit(totals[0]) - slope_of_norm
     found = [value, np.concatenate([by_logit, totals[1].reshape(-1, K * p)], axis=-1)]
     if with_hessian:
@@ -381,37 +384,12 @@ def with_constant(columns: Floats) -> Floats:
     return design
 
 
-def link_terms(
-    block: Block, kernels: Kernels, coefficients: Floats
-) -> tuple[Floats, Floats, Floats]:
+def link_terms(block: Block, kernels: Kernels, coefficients: Floats) -> LinkTerms:
+    """Each row's log-likelihood in each component, and two derivatives in the predictor."""
     predictors = block.predictors(coefficients)
-    is_one_sided = block.trials is None and kernels.symmetric
-    is_shortest = is_one_sided and kernels.built_in == "logit"
-    if predictors.size > _FEW_PREDICTORS and not is_shortest and (forms := short_forms(kernels)):
-        return _short_terms(block, kernels, forms, predictors)
-    if not is_one_sided:
-        return kernels.binomial_terms(predictors, block.successes, block.failures)
-    # A failure is then a success at the negated predictor, which halves the work.
-    predictors *= block.sides
-    log_density, slope, bend = kernels.log_link_terms(predictors)
-    slope *= block.sides
-    return log_density, slope, bend
-
-
-def _short_terms(
-    block: Block, kernels: Kernels, forms: ShortForms, predictors: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """``binomial_terms``, which is called only beyond the reach of the short forms."""
-    counts = block.successes, block.failures
-    if forms.low <= predictors.min() and predictors.max() <= forms.high:
-        return forms.counts(predictors, *counts)
-    far = np.flatnonzero((predictors < forms.low) | (predictors > forms.high))
-    rows = far % predictors.shape[-1]
-    exact = kernels.binomial_terms(predictors.take(far), *(each[rows] for each in counts))
-    terms = forms.counts(predictors, *counts)
-    for term, part in zip(terms, exact, strict=True):
-        term.put(far, part)
-    return terms
+    if block.trials is None:
+        return response_terms(kernels, predictors, block.sides)
+    return count_terms(kernels, predictors, block.successes, block.failures)
 
 
 def mix(

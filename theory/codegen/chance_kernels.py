@@ -51,7 +51,9 @@ def chance_module() -> str:
         for name in BUILT_IN_LINKS:
             link = resolve_link(name)
             form = _form(link)
-            routines += [_of_response(link, form), _of_counts(link, form)]
+            routines += [
+                build(link, form) for build in (_of_response, _of_log_response, _of_counts)
+            ]
             reaches[name] = tuple(map(float, form.reach))
         code = "\n\n\n".join(map(InPlacePrinter().routine, routines))
     context = {"negligible": NEGLIGIBLE, "code": code, "reaches": reaches}
@@ -72,8 +74,29 @@ def _of_response(link: Link, form: _Form) -> Routine:
     return Routine(f"{link.built_in}_response", doc, (z, side), results, body)
 
 
+def _of_log_response(link: Link, form: _Form) -> Routine:
+    if link.symmetric:
+        body, (value, slope, bend) = _log_terms(form, side * z)
+        only_success = {successes: 1, failures: 0}
+        terms = [term.xreplace(only_success) for term in (value, side * slope, bend)]
+    else:
+        body, terms = _log_terms(form, z)
+        body += [Let(successes, maximum(side, 0)), Let(failures, 1 - successes)]
+    doc = "The logarithm of that chance, and its first two derivatives in z."
+    body += map(Let, TERMS, terms)
+    return Routine(f"{link.built_in}_log_response", doc, (z, side), TERMS, body)
+
+
 def _of_counts(link: Link, form: _Form) -> Routine:
-    body, density, steepening = form.at(z), form.density, form.steepening
+    body, terms = _log_terms(form, z)
+    doc = "successes * log g(z) + failures * log(1 - g(z)), and its first two derivatives in z."
+    body += map(Let, TERMS, terms)
+    return Routine(f"{link.built_in}_counts", doc, (z, successes, failures), TERMS, body)
+
+
+def _log_terms(form: _Form, predictor: sp.Expr) -> tuple[list[Let], list[sp.Expr]]:
+    """What to compute first; and then the log-likelihood of counts, with two derivatives."""
+    body, density, steepening = form.at(predictor), form.density, form.steepening
     # Polynomials in the two chances simplify, so that even a tiny curvature keeps its digits.
     if not (is_polynomial := density.free_symbols <= {hit, miss}):
         density, steepening = reals("density steepening")
@@ -93,11 +116,8 @@ def _of_counts(link: Link, form: _Form) -> Routine:
         terms |= {function(n, way * z): term for n, term in enumerate(row)}
     # With g and h standing for their logarithms, differentiation gives the terms of each.
     total = component_log_likelihood(symmetric=False).replace(sp.log, lambda argument: argument)
-    for order, term in enumerate(TERMS):
-        formula = total.diff(z, order).xreplace(terms)
-        body.append(Let(term, sp.factor(formula) if is_polynomial and order else formula))
-    doc = "successes * log g(z) + failures * log(1 - g(z)), and its first two derivatives in z."
-    return Routine(f"{link.built_in}_counts", doc, (z, successes, failures), TERMS, body)
+    value, first, second = (total.diff(z, order).xreplace(terms) for order in range(3))
+    return body, [value, first, sp.factor(second) if is_polynomial else second]
 
 
 def _form(link: Link) -> _Form:

@@ -29,9 +29,13 @@ def short_forms() -> Iterator[Finding]:
             floor = np.where(inside, 1e-300, 1e5 * _NEGLIGIBLE)
             yield close(name, found, expected, 0, _TOLERANCE * size + floor)
         for counts in ((1.0, 0.0), (0.0, 1.0), (3.0, 0.5)):
-            name, both = f"{link}_counts", np.array([success, failure])[..., inside]
+            both = np.array([success, failure])[..., inside]
             sizes = abs(both)
             sizes[:, 2] += both[:, 1] ** 2
             expected, size = (np.tensordot(counts, each, 1) for each in (both, sizes))
-            found = getattr(chances, name)(POINTS[inside], *counts)
-            yield close(name, found, expected, 0, _TOLERANCE * size + 1e-300)
+            arguments: dict[str, tuple[float, ...]] = {f"{link}_counts": counts}
+            if sum(counts) == 1:
+                arguments[f"{link}_log_response"] = (counts[0] - counts[1],)
+            for name, given in arguments.items():
+                found = getattr(chances, name)(POINTS[inside], *given)
+                yield close(name, found, expected, 0, _TOLERANCE * size + 1e-300)

@@ -49,6 +49,17 @@ def test_many_predictors_get_the_links_own_terms_in_both_tails(link, successes, 
     assert (abs(found[2] - bend) <= 1e-11 * abs(bend) + 1e-15 * squares).all()
 
 
+@pytest.mark.parametrize("link", [*BUILT_IN_LINKS, "plogis(z)**2"])
+@pytest.mark.parametrize("n", [1, 9, 600])
+def test_each_row_gets_the_terms_of_its_own_response(link, n):
+    rng, kernels = np.random.default_rng(n), load_kernels(link)
+    z = rng.choice(PREDICTORS[abs(PREDICTORS) < 300], n)
+    block = make_block(z[None], rng.integers(2, size=n), None, None)
+    found = link_terms(block, kernels, np.array([[1.0, 0], [-0.5, 0]]))
+    expected = kernels.binomial_terms(np.array([z, -z / 2]), block.successes, block.failures)
+    assert_allclose(found, expected, rtol=1e-11, atol=1e-15)
+
+
 @each_link
 @pytest.mark.parametrize(
     ("has_trials", "is_weighted", "fixed"),
