@@ -18,6 +18,10 @@ PIECE_BASIS: Floats = np.array(
 ).swapaxes(1, 2)
 """(pieces, powers, coefficients): from the spline's coefficients to those of each cubic."""
 
+# A cubic piece has at most four B_j that are not zero: their j (4, pieces), and their polynomials.
+_BAND_PLACES = np.argsort(~PIECE_BASIS.any(axis=1), axis=1, kind="stable")[:, :4].T.copy()
+_BAND = PIECE_BASIS[np.arange(len(PIECE_BASIS)), :, _BAND_PLACES].transpose(2, 0, 1).copy()
+
 MOST_UNSEEN = 0.03
 """A probability with more than this of ``SplineLink.unseen`` is not estimable."""
 
@@ -72,23 +76,22 @@ class SplineLink:
 
     def heights(self, z: Floats) -> Heights:
         piece, x = self._located(z)
-        a = self.pieces.T[:, piece]
+        a = self.pieces.T.take(piece, axis=1)
         rise, curve = spline_terms.rise(x, *a[1:]), spline_terms.curve(x, *a[2:])
         return Heights(spline_terms.height(x, *a), rise / self.width, curve / self.width**2)
 
     def log_odds(self, z: Floats) -> Floats:
         piece, x = self._located(z)
-        return spline_terms.height(x, *self.pieces.T[:, piece])
+        return spline_terms.height(x, *self.pieces.T.take(piece, axis=1))
 
     def basis(self, z: Floats) -> Floats:
         """The B_j at z, along a new last axis."""
         piece, x = self._located(z)
-        return spline_terms.height(x[..., None], *PIECE_BASIS.swapaxes(0, 1)[:, piece])
+        return _spread(spline_terms.height(x, *_BAND.take(piece, axis=-1)), piece)
 
     def basis_slopes(self, z: Floats) -> Floats:
         piece, x = self._located(z)
-        powers = PIECE_BASIS.swapaxes(0, 1)[1:, piece]
-        return spline_terms.rise(x[..., None], *powers) / self.width
+        return _spread(spline_terms.rise(x, *_BAND[1:].take(piece, axis=-1)) / self.width, piece)
 
     def unseen(self, z: Floats) -> Floats:
         """How much of g(z) is guesswork. Away from the fitted predictors, the data say only that it
@@ -141,8 +144,17 @@ class SplineLink:
     def _located(self, z: Floats) -> tuple[Integers, Floats]:
         """Each predictor's piece, and its distance from that piece's first knot."""
         u = np.clip((np.asarray(z) - self.centre) / self.width, _KNOTS[0], _KNOTS[-1])
-        piece = np.searchsorted(_KNOTS[1:-1], u, "right")
-        return piece, u - _KNOTS[piece]
+        # Counting so few knots is several times quicker than a search, whose branches mispredict.
+        piece = np.less_equal.outer(_KNOTS[1:-1], u).sum(axis=0, dtype=np.uint8).astype(np.intp)
+        return piece, u - _KNOTS.take(piece)
+
+
+def _spread(band: Floats, piece: Integers) -> Floats:
+    """From the B_j that are not zero on each piece, along the first axis, to all along the last."""
+    n = np.size(piece)
+    whole = np.zeros((N_COEFFICIENTS, *np.shape(piece)))
+    whole.put(_BAND_PLACES.take(np.ravel(piece), axis=1) * n + np.arange(n), band)
+    return np.moveaxis(whole, 0, -1)
 
 
 def chained(
