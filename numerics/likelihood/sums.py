@@ -37,7 +37,7 @@ from .single_rows import Mixed, assembled, mix_chances, row_totals
 # Shares below e^-150 change no sum, and their products would be slow subnormal numbers.
 _LEAST_LOG_SHARE = -150.0
 # Climbs are taken together up to so many predictors, so that their arrays stay in the cache.
-_CACHED_PREDICTORS = 24_000
+_CACHED_PREDICTORS = 48_000
 # With more components, one product of all the scores is quicker than a factor for each pair.
 _FEW_COMPONENTS = 6
 
