@@ -127,10 +127,16 @@ class Newton:
         is_threaded = len(runs) > 1 and self.objective.step_work > _THREADED_WORK
         return (map_threads if is_threaded else map)(lambda run: run(), runs)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _run(self, starts: Floats, tolerance: float, limits: Sequence[int]) -> list[NewtonResult]:
         objective, layout, rules = self.objective, self.objective.parametrisation, _RULES
-        here, radius = objective.evaluate_all(starts), np.full(len(starts), rules.first_radius)
-        running, results = np.arange(len(starts)), dict[int, NewtonResult]()
+        here = objective.evaluate_all(starts)
+        # Far out in an exponential tail the information overflows, and there is no model to follow.
+        has_model = np.isfinite(here.information).all(axis=(1, 2))
+        running, lost = np.flatnonzero(has_model), np.flatnonzero(~has_model).tolist()
+        results = {i: NewtonResult(here.one(layout, i), False, 0) for i in lost}
+        here = Evaluations(*(part[running] for part in here))
+        radius = np.full(len(running), rules.first_radius)
         earlier = np.full((rules.patience, len(starts)), -np.inf)
         # The last step is taken on the model's word. Where a pass is dear, it may be a larger one.
         unchecked, exact_length = tolerance, rules.exact_length

@@ -274,6 +274,7 @@ def block_memberships(
     return float(value), shares
 
 
+@np.errstate(over="ignore", invalid="ignore")  # as in C; a step to such a point is refused
 def block_sums(
     block: Block,
     kernels: Kernels,

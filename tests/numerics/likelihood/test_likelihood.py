@@ -13,6 +13,7 @@ from binmix.numerics.data.validation import Arrays, validate_observations
 from binmix.numerics.kernels import load_kernels
 from binmix.numerics.likelihood import sample as sample_module
 from binmix.numerics.likelihood.coordinates import coordinates_for
+from binmix.numerics.likelihood.newton import Newton
 from binmix.numerics.likelihood.objective import Objective, memberships_at
 from binmix.numerics.likelihood.parametrisation import Parametrisation
 from binmix.numerics.likelihood.sample import Sample
@@ -171,3 +172,14 @@ def test_standard_errors_invert_the_hessian_in_the_users_units():
     # Complex steps: plain second differences lose three digits of the inverse to rounding.
     hessian = sm.tools.numdiff.approx_hess_cs(model.parameters_.to_vector()[1:], value)
     np.testing.assert_allclose(model.covariance_[1:, 1:], np.linalg.inv(-hessian), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("backend", ["auto", "numpy"])
+@pytest.mark.parametrize("scales", [[1e4], [1, 1e4, 0.5]])
+def test_a_start_whose_information_overflows_ends_at_once(scales, backend, monkeypatch):
+    monkeypatch.setenv("BINMIX_BACKEND", backend)
+    objective, free = objective_for(draw("plain", PLAIN), Structure(1, 2), "cloglog")
+    starts = [scale * free for scale in scales]
+    results = Newton.of(objective).maximise(starts, 1e-8, [50] * len(scales))
+    assert [each.converged for each in results] == [scale < 1e4 for scale in scales]

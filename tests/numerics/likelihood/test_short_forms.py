@@ -82,10 +82,9 @@ def test_single_rows_give_the_general_sums(link, has_trials, is_weighted, fixed,
     )
     coefficients = rng.normal(size=(7, K, 3)) * scales[..., None] / 3
     logits = rng.normal(size=(7, K + sum(classes), 1)) * np.array([1] * 6 + [400])[:, None, None]
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = block_sums(block, kernels, logits, coefficients, *classes, with_outer=False)
-        alone = block_sums(block, kernels, logits, coefficients, *classes, False, False)
-        expected = block_sums(block, kernels, logits, coefficients, *classes, with_outer=True)
+    found = block_sums(block, kernels, logits, coefficients, *classes, with_outer=False)
+    alone = block_sums(block, kernels, logits, coefficients, *classes, False, False)
+    expected = block_sums(block, kernels, logits, coefficients, *classes, with_outer=True)
     assert_allclose(found.log_likelihood, expected.log_likelihood, rtol=1e-13)
     assert_allclose(alone.gradient, found.gradient, rtol=0)
     # An exponential tail's squared slope overflows, and then the step is refused on any route.
