@@ -2320,6 +2320,9 @@ INLINE vec predictor_predictor_between(vec share, vec slope, vec share2, vec slo
 
 // Shares below exp(-150) change no sum, and their products would be slow subnormal numbers.
 #define LEAST_LOG_SHARE (-150.0)
+// In a tail such as cloglog's, slopes grow until even that share of them would swamp the sums. So
+// they are held to this, which only a class with no share reaches.
+#define STEEPEST 1e20
 // Above this, a row's likelihood is exact without logarithms, and four of them can be multiplied.
 #define LEAST_CHANCE 1e-40
 // Above this, a product of likelihoods has met no underflow.
@@ -2575,6 +2578,10 @@ static void evaluate_rows(Pass *t, size_t n, size_t next, int logarithms) {
         if (logarithms) {
             const vec *failures = t->rows->trials ? t->failures : NULL;
             t->link->terms(t->link, n, t->predictor, t->successes, failures, value, slope, bend);
+            for (size_t v = 0; !t->link->binary_terms && t->classes > 1 && v < n; v++) {
+                slope[v] = v_minimum(v_maximum(slope[v], SPLAT(-STEEPEST)), SPLAT(STEEPEST));
+                bend[v] = v_maximum(bend[v], SPLAT(-STEEPEST));
+            }
         } else {
             t->link->binary_terms(t->link, n, t->predictor, t->successes, value, slope, bend);
         }

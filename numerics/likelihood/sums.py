@@ -36,6 +36,9 @@ from .single_rows import Mixed, assembled, mix_chances, row_totals
 
 # Shares below e^-150 change no sum, and their products would be slow subnormal numbers.
 _LEAST_LOG_SHARE = -150.0
+# In a tail such as cloglog's, slopes grow until even that share of them would swamp the sums. So
+# they are held to this, which only a class with no share reaches.
+_STEEPEST = 1e20
 # Climbs are taken together up to so many predictors, so that their arrays stay in the cache.
 _CACHED_PREDICTORS = 48_000
 # With more components, one product of all the scores is quicker than a factor for each pair.
@@ -297,7 +300,7 @@ def block_sums(
     if is_plain and not with_outer and (is_few or not with_hessian):
         classes = zero_class, one_class
         return _single_row_sums(block, kernels, log_weights, coefficients, *classes, with_hessian)
-    log_density, slope, bend = link_terms(block, kernels, coefficients)
+    log_density, slope, bend = _terms_to_mix(block, kernels, coefficients, log_weights)
     log_likelihood, shares = mix(block, log_weights, log_density, zero_class, one_class)
     weighted = shares if block.unit_weights is None else shares * counts
     of_rows = block.by_row(weighted[..., : slope.shape[-2], :])
@@ -340,7 +343,7 @@ def _single_row_sums(
             terms = forms.response(block.predictors(coefficients[climbs]), block.sides)
             if found := mix_chances(terms, fixed, priors[climbs], weights, with_hessian):
                 return found
-        density, slope, bend = link_terms(block, kernels, coefficients[climbs])
+        density, slope, bend = _terms_to_mix(block, kernels, coefficients[climbs], log_weights)
         value, shares = mix(block, log_weights[climbs], density, zero_class, one_class)
         own, second = shares[:, :K], None
         if with_hessian:
@@ -391,6 +394,16 @@ def link_terms(block: Block, kernels: Kernels, coefficients: Floats) -> LinkTerm
     if block.trials is None:
         return response_terms(kernels, predictors, block.sides)
     return count_terms(kernels, predictors, block.successes, block.failures)
+
+
+def _terms_to_mix(
+    block: Block, kernels: Kernels, coefficients: Floats, log_weights: Floats
+) -> LinkTerms:
+    log_density, slope, bend = link_terms(block, kernels, coefficients)
+    if not kernels.symmetric and log_weights.shape[-2] > 1:
+        slope.clip(-_STEEPEST, _STEEPEST, out=slope)
+        bend.clip(-_STEEPEST, np.inf, out=bend)
+    return log_density, slope, bend
 
 
 def mix(

@@ -17,6 +17,7 @@ from binmix.numerics.likelihood.newton import Newton
 from binmix.numerics.likelihood.objective import Objective, memberships_at
 from binmix.numerics.likelihood.parametrisation import Parametrisation
 from binmix.numerics.likelihood.sample import Sample
+from binmix.numerics.likelihood.sums import block_sums, make_block
 from binmix.numerics.model.structure import Structure
 
 CDF = {"logit": stats.logistic.cdf, "probit": stats.norm.cdf, "cauchit": stats.cauchy.cdf}
@@ -183,3 +184,22 @@ def test_a_start_whose_information_overflows_ends_at_once(scales, backend, monke
     starts = [scale * free for scale in scales]
     results = Newton.of(objective).maximise(starts, 1e-8, [50] * len(scales))
     assert [each.converged for each in results] == [scale < 1e4 for scale in scales]
+
+
+@pytest.mark.parametrize("backend", ["auto", "numpy"])
+@pytest.mark.parametrize("starts", [None, np.array([0, 2])])
+@pytest.mark.parametrize("trials", [None, np.full(3, 2.0)])
+@pytest.mark.parametrize("far", [80, 300, 5000])
+def test_a_class_with_no_share_adds_nothing_however_steep(
+    far, trials, starts, backend, monkeypatch
+):
+    monkeypatch.setenv("BINMIX_BACKEND", backend)
+    block = make_block(np.ones((1, 3)), np.zeros(3), trials, None, starts)
+    kernels = load_kernels("cloglog")
+    coefficients, options = np.array([[0.3, 0.1], [0, far]]), {"with_outer": False}
+    both = block_sums(block, kernels, np.zeros((2, 1)), coefficients, **options)
+    one = block_sums(block, kernels, np.zeros((1, 1)), coefficients[:1], **options)
+    np.testing.assert_allclose(both.gradient[2:], [*one.gradient[1:], 0, 0], atol=1e-13)
+    np.testing.assert_allclose(
+        both.hessian[2:, 2:], np.pad(one.hessian[1:, 1:], (0, 2)), atol=1e-13
+    )

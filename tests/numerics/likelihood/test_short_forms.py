@@ -69,8 +69,6 @@ def test_single_rows_give_the_general_sums(link, has_trials, is_weighted, fixed,
     """The climbs go two at a time, and the last ones have rows that no component explains."""
     rng, n, K, kernels = np.random.default_rng(0), 40, 3, load_kernels(link)
     monkeypatch.setattr(sums, "_CACHED_PREDICTORS", 2 * K * n)
-    # The slope of an exponential tail can be large enough to show the floor under the shares.
-    monkeypatch.setattr(sums, "_LEAST_LOG_SHARE", -np.inf)
     trials = rng.integers(0, 4, n).astype(float) if has_trials else None
     y = rng.binomial(1 if trials is None else trials.astype(int), 0.5, n)
     block = make_block(rng.normal(size=(2, n)), y, trials, rng.random(n) if is_weighted else None)
@@ -87,8 +85,7 @@ def test_single_rows_give_the_general_sums(link, has_trials, is_weighted, fixed,
     expected = block_sums(block, kernels, logits, coefficients, *classes, with_outer=True)
     assert_allclose(found.log_likelihood, expected.log_likelihood, rtol=1e-13)
     assert_allclose(alone.gradient, found.gradient, rtol=0)
-    # An exponential tail's squared slope overflows, and then the step is refused on any route.
-    for i in np.flatnonzero(np.isfinite(expected.hessian).all(axis=(1, 2))):
+    for i in range(len(logits)):
         size = 1 + abs(expected.outer[i]).max()
         assert_allclose(found.gradient[i], expected.gradient[i], rtol=1e-11, atol=1e-11)
         assert_allclose(found.hessian[i], expected.hessian[i], rtol=1e-11, atol=1e-13 * size)
