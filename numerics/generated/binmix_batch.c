@@ -108,7 +108,7 @@ static void logit_tile_terms(const struct binmix_batch_link *link, size_t n, con
         return;
     }
     for (size_t v = 0; v < n; v++) {
-        logit_binomial_terms(z[v], successes[v], failures ? failures[v] : 1.0 - successes[v], terms);
+        logit_binomial_terms(z[v], successes[v], failures[v], terms);
         value[v] = terms[0], slope[v] = terms[1], bend[v] = terms[2];
     }
 }
@@ -362,7 +362,7 @@ static void probit_tile_terms(const struct binmix_batch_link *link, size_t n, co
         return;
     }
     for (size_t v = 0; v < n; v++) {
-        probit_binomial_terms(z[v], successes[v], failures ? failures[v] : 1.0 - successes[v], terms);
+        probit_binomial_terms(z[v], successes[v], failures[v], terms);
         value[v] = terms[0], slope[v] = terms[1], bend[v] = terms[2];
     }
 }
@@ -650,7 +650,7 @@ static void cauchit_tile_terms(const struct binmix_batch_link *link, size_t n, c
         return;
     }
     for (size_t v = 0; v < n; v++) {
-        cauchit_binomial_terms(z[v], successes[v], failures ? failures[v] : 1.0 - successes[v], terms);
+        cauchit_binomial_terms(z[v], successes[v], failures[v], terms);
         value[v] = terms[0], slope[v] = terms[1], bend[v] = terms[2];
     }
 }
@@ -1076,12 +1076,40 @@ INLINE void cloglog_binomial_terms(vec z, vec successes, vec failures, vec *out)
     out[2] = curvature;
 }
 
+// Single trials. A vector costs every branch that one of its lanes takes, so the rows are first
+// sorted by their response and the sign of their predictor.
+static void cloglog_sorted_terms(size_t n, const vec *z, const vec *successes, vec *value, vec *slope,
+        vec *bend) {
+    Kinds kinds;
+    sort_into_kinds(&kinds, n, z, successes);
+    for (size_t kind = 0; kind < 4; kind++) {
+        for (size_t first = 0; first < kinds.count[kind]; first += LANES) {
+            const unsigned char *rows = kinds.rows[kind] + first;
+            vec terms[3], at = v_minimum(v_maximum(v_gather(z, rows), SPLAT(-DBL_MAX)), SPLAT(DBL_MAX));
+            if (kind % 2) {
+                cloglog_log_link_terms(at, terms);
+            } else {
+                cloglog_log_mirrored_terms(-at, terms);
+                terms[1] = -terms[1];
+            }
+            v_scatter(value, rows, terms[0]), v_scatter(slope, rows, terms[1]), v_scatter(bend, rows, terms[2]);
+        }
+    }
+}
+
 static void cloglog_tile_terms(const struct binmix_batch_link *link, size_t n, const vec *z,
         const vec *successes, const vec *failures, vec *value, vec *slope, vec *bend) {
     (void) link;
     vec terms[3];
+    if (!failures) {
+        for (size_t v = 0; v < n; v += SORTED_VECTORS) {
+            cloglog_sorted_terms(n - v < SORTED_VECTORS ? n - v : SORTED_VECTORS, z + v, successes + v,
+                    value + v, slope + v, bend + v);
+        }
+        return;
+    }
     for (size_t v = 0; v < n; v++) {
-        cloglog_binomial_terms(z[v], successes[v], failures ? failures[v] : 1.0 - successes[v], terms);
+        cloglog_binomial_terms(z[v], successes[v], failures[v], terms);
         value[v] = terms[0], slope[v] = terms[1], bend[v] = terms[2];
     }
 }
@@ -1497,12 +1525,40 @@ INLINE void loglog_binomial_terms(vec z, vec successes, vec failures, vec *out) 
     out[2] = curvature;
 }
 
+// Single trials. A vector costs every branch that one of its lanes takes, so the rows are first
+// sorted by their response and the sign of their predictor.
+static void loglog_sorted_terms(size_t n, const vec *z, const vec *successes, vec *value, vec *slope,
+        vec *bend) {
+    Kinds kinds;
+    sort_into_kinds(&kinds, n, z, successes);
+    for (size_t kind = 0; kind < 4; kind++) {
+        for (size_t first = 0; first < kinds.count[kind]; first += LANES) {
+            const unsigned char *rows = kinds.rows[kind] + first;
+            vec terms[3], at = v_minimum(v_maximum(v_gather(z, rows), SPLAT(-DBL_MAX)), SPLAT(DBL_MAX));
+            if (kind % 2) {
+                loglog_log_link_terms(at, terms);
+            } else {
+                loglog_log_mirrored_terms(-at, terms);
+                terms[1] = -terms[1];
+            }
+            v_scatter(value, rows, terms[0]), v_scatter(slope, rows, terms[1]), v_scatter(bend, rows, terms[2]);
+        }
+    }
+}
+
 static void loglog_tile_terms(const struct binmix_batch_link *link, size_t n, const vec *z,
         const vec *successes, const vec *failures, vec *value, vec *slope, vec *bend) {
     (void) link;
     vec terms[3];
+    if (!failures) {
+        for (size_t v = 0; v < n; v += SORTED_VECTORS) {
+            loglog_sorted_terms(n - v < SORTED_VECTORS ? n - v : SORTED_VECTORS, z + v, successes + v,
+                    value + v, slope + v, bend + v);
+        }
+        return;
+    }
     for (size_t v = 0; v < n; v++) {
-        loglog_binomial_terms(z[v], successes[v], failures ? failures[v] : 1.0 - successes[v], terms);
+        loglog_binomial_terms(z[v], successes[v], failures[v], terms);
         value[v] = terms[0], slope[v] = terms[1], bend[v] = terms[2];
     }
 }

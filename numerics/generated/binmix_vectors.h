@@ -150,6 +150,39 @@ INLINE void add_totals(double *to, ptrdiff_t step, vec a, vec b) {
 #define PREFETCH(address) (void) (address)
 #endif
 
+// Up to 128 rows of four kinds: twice whether the predictor is positive, plus the response. Each
+// kind's last row is repeated to fill a vector.
+#define SORTED_VECTORS (128 / LANES)
+typedef struct {
+    size_t count[4];
+    unsigned char rows[4][(SORTED_VECTORS + 1) * LANES];
+} Kinds;
+
+INLINE void sort_into_kinds(Kinds *kinds, size_t n, const vec *z, const vec *successes) {
+    size_t count[4] = {0, 0, 0, 0};
+    for (size_t row = 0; row < n * LANES; row++) {
+        const int kind = 2 * (((const double *) z)[row] > 0.0) + (((const double *) successes)[row] > 0.0);
+        kinds->rows[kind][count[kind]++] = (unsigned char) row;
+    }
+    for (size_t kind = 0; kind < 4; kind++) {
+        if ((kinds->count[kind] = count[kind])) {
+            memset(kinds->rows[kind] + count[kind], kinds->rows[kind][count[kind] - 1], LANES);
+        }
+    }
+}
+
+INLINE vec v_gather(const vec *column, const unsigned char *rows) {
+#define AT_ITS_ROW(lane) ((const double *) column)[rows[lane]]
+    vec a = {EACH_LANE(AT_ITS_ROW)};
+    return a;
+}
+
+INLINE void v_scatter(vec *column, const unsigned char *rows, vec a) {
+    for (int lane = 0; lane < LANES; lane++) {
+        ((double *) column)[rows[lane]] = LANE(a, lane);
+    }
+}
+
 // A link on n vectors of predictors. Without failures, each row is one trial. `binary_terms` may
 // be null; it gives the likelihood of one trial itself, where `terms` gives its logarithm.
 // Each is given the link itself, behind which an estimated one keeps its coefficients.
