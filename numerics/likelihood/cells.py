@@ -18,6 +18,7 @@ from ..data.observations import Observations
 from ..generated import score_terms
 from ..kernels import Kernels
 from ..model.standardisation import Standardisation
+from .single_rows import OverRows
 from .sums import Block, Terms, with_constant
 
 # A sparse product costs about this many times a dense one, for each entry that it holds.
@@ -56,6 +57,10 @@ class CellBlock(TurnedBlock):
     tally: Matrix = field(kw_only=True)
 
     @property
+    def has_single_rows(self) -> bool:
+        return False
+
+    @property
     def n_units(self) -> int:
         return int(self.tally.shape[0])
 
@@ -82,11 +87,16 @@ class CellBlock(TurnedBlock):
         pairs = min(p**2, 3 * _SPARSE_COST * a_unit**2)
         return _cost(self.tally) + _cost(self.covariates), n_units * pairs
 
+    @cached_property
+    def weighted_squares(self) -> OverRows:
+        design = self.covariates
+        return lambda factors: np.array([_product(_scaled(design, one), design) for one in factors])
+
     def curvature(self, terms: Terms, with_outer: bool) -> tuple[Floats, Floats | None]:
         if terms.shares.ndim == 3:
             each = [self.curvature(Terms(*one), False)[0] for one in zip(*terms, strict=True)]
             return np.array(each), None
-        shares, design = terms.shares, self.covariates
+        shares = terms.shares
         counts = np.broadcast_to(self.counts, shares.shape[1])
         # D - s sᵀ vanishes on a unit whose class is certain, as it is with many responses.
         open_units = np.flatnonzero(shares.max(axis=0) < 1)
@@ -98,10 +108,10 @@ class CellBlock(TurnedBlock):
             for v, share in zip(gradients, shares, strict=True)
         ]
         hessian, q = -self._pairs(scores), 1 if self.membership is None else len(self.membership)
+        within = self.weighted_squares(score_terms.same_row(terms.of_rows, terms.bend))
         for c, place in enumerate(self._places(terms)):
-            if c < len(terms.slope):
-                on_one_row = score_terms.same_row(terms.of_rows[c], terms.bend[c])
-                own[c][q:, q:] += _product(_scaled(design, on_one_row), design)
+            if c < len(within):
+                own[c][q:, q:] += within[c]
             hessian[np.ix_(place, place)] += own[c]
         return hessian, self._score_products(terms, counts) if with_outer else None
 
@@ -216,7 +226,7 @@ def _quickest(matrix: Matrix) -> Matrix:
 
 def applied(stack: Floats, matrix: Matrix) -> Floats:
     product = stack.reshape(-1, matrix.shape[0]) @ matrix
-    return np.ascontiguousarray(product).reshape(*stack.shape[:-1], -1)
+    return np.ascontiguousarray(product).reshape(*stack.shape[:-1], matrix.shape[1])
 
 
 def _scaled(matrix: Matrix, factors: Floats) -> Matrix:

@@ -4,16 +4,20 @@ Every block of the Hessian is then one factor for each row times products of the
 so no row's score is ever stored. The first axis is for several climbs.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..generated import score_terms
-from .products import WeightedSquares, flat_product, pair_places, pair_products
+from .products import pair_places, pair_products
 
 LEAST_CHANCE = 1e-40
 """Above this, a chance is exact without logarithms, and dwarfs those that are negligible."""
+
+OverRows = Callable[[Floats], Floats]
+"""For each of many factors, the sum over the rows of the factor times x, or times x xᵀ."""
 
 
 class Mixed(NamedTuple):
@@ -53,7 +57,7 @@ def mix_chances(
 
 
 def row_totals(
-    mixed: Mixed, weights: Floats | None, design: Floats, squares: WeightedSquares | None
+    mixed: Mixed, weights: Floats | None, to_coefficients: OverRows, squares: OverRows | None
 ) -> tuple[Floats, ...]:
     """The value, the summed shares, and the gradient in the coefficients. With ``squares``, also
     the products that ``assembled`` takes after these."""
@@ -61,12 +65,12 @@ def row_totals(
     weighted_shares, weighted = (
         (shares, first) if weights is None else (shares * weights, first * weights)
     )
-    totals = value, weighted_shares.sum(axis=-1), flat_product(weighted, design.T)
+    totals = value, weighted_shares.sum(axis=-1), to_coefficients(weighted)
     if squares is None or second is None:
         return totals
     by_logit = score_terms.by_logit(shares)
     logit_pairs = np.vecdot(score_terms.by_logit(weighted_shares)[:, :, None], by_logit[:, None])
-    mixed_pairs = flat_product(by_logit[:, :-1, None] * weighted[:, None], design.T)
+    mixed_pairs = to_coefficients(by_logit[:, :-1, None] * weighted[:, None])
     pairs = pair_products(weighted, first)
     pairs[:, : first.shape[1]] -= second if weights is None else second * weights
     return *totals, logit_pairs, mixed_pairs, squares(pairs)

@@ -5,6 +5,7 @@ slots. Neither are whitened: the coefficients are turned instead.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..data.coded import CodedMatrix, Slots, slots_of
 from ..data.observations import Observations
 from ..kernels import Kernels
 from .cells import CellBlock, TurnedBlock, applied
+from .products import WeightedSquares
+from .single_rows import OverRows
 from .sums import Terms
 
 # In multiplications: adding one number to a place that an index names.
@@ -73,6 +76,10 @@ class SparseBlock(TurnedBlock):
         parts = applied(by_row, self._matrix), super().to_coefficients(by_row)
         return np.concatenate(parts, axis=-1)
 
+    @cached_property
+    def weighted_squares(self) -> OverRows:
+        return _SlotSquares(self.slots, self._matrix, self.design)
+
     def curvature(self, terms: Terms, with_outer: bool) -> tuple[Floats, Floats | None]:
         return self._as_cells.curvature(terms, with_outer)
 
@@ -85,7 +92,7 @@ class SparseBlock(TurnedBlock):
         """Each row is a cell of its own."""
         n = len(self.successes)
         starts = np.arange(n + 1) if self.group_starts is None else np.append(self.group_starts, n)
-        return CellBlock(
+        cells = CellBlock(
             sparse.hstack([self._matrix, sparse.csr_array(self.design.T)], format="csr"),
             self.successes,
             self.trials,
@@ -94,6 +101,31 @@ class SparseBlock(TurnedBlock):
             tally=sparse.csr_array((np.ones(n), np.arange(n), starts)),
             turn=None,
         )
+        vars(cells)["weighted_squares"] = self.weighted_squares  # the same, and quicker
+        return cells
+
+
+class _SlotSquares:
+    """``WeightedSquares`` of rows that are slots, also given as a ``matrix``, and then a design."""
+
+    def __init__(self, slots: Slots, matrix: sparse.csr_array, design: Floats) -> None:
+        self._slots, self._matrix, self._design = slots, matrix, design
+        self._of_design = WeightedSquares(design)
+
+    def __call__(self, factors: Floats) -> Floats:
+        (s, columns, values), stack = self._slots, factors.shape[:-1]
+        sums = np.zeros((*stack, s + len(self._design), s + len(self._design)))
+        starts = np.arange(factors.shape[-1] + 1)
+        # One half of the symmetric sums, which is then added to its transpose.
+        for a, b in combinations_with_replacement(range(len(columns)), 2):
+            entries = values[a] * values[b] / (1 + (a == b))
+            places = s * columns[a].astype(np.intp) + columns[b]
+            pairs = sparse.csr_array((entries, places, starts), shape=(len(entries), s * s))
+            sums[..., :s, :s] += applied(factors, pairs).reshape(*stack, s, s)
+        for j, column in enumerate(self._design, s):
+            sums[..., j, :s] = applied(factors * column, self._matrix)
+        sums[..., s:, s:] = self._of_design(factors) / 2
+        return sums + sums.mT
 
 
 def sparse_table(X: CodedMatrix) -> SparseTable:

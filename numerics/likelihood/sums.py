@@ -32,7 +32,7 @@ from .products import (
     times,
 )
 from .responses import LinkTerms, count_terms, response_terms
-from .single_rows import Mixed, assembled, mix_chances, row_totals
+from .single_rows import Mixed, OverRows, assembled, mix_chances, row_totals
 
 # Shares below e^-150 change no sum, and their products would be slow subnormal numbers.
 _LEAST_LOG_SHARE = -150.0
@@ -94,7 +94,7 @@ class Block:
         return design
 
     @cached_property
-    def weighted_squares(self) -> WeightedSquares:
+    def weighted_squares(self) -> OverRows:
         return WeightedSquares(self.design)
 
     @cached_property
@@ -165,6 +165,11 @@ class Block:
     @property
     def failures(self) -> Floats:
         return (1 if self.trials is None else self.trials) - self.successes
+
+    @property
+    def has_single_rows(self) -> bool:
+        """Whether each row is a unit."""
+        return self.group_starts is None
 
     @property
     def n_units(self) -> int:
@@ -294,8 +299,7 @@ def block_sums(
         return Sums(*model.sums(with_hessian, with_outer))
     W, counts, flat = block.membership, block.counts, (*coefficients.shape[:-2], -1)
     log_weights = class_log_weights(logits, W)
-    # A block of cells also has no groups, but its units are not its rows.
-    is_plain = type(block) is Block and block.group_starts is None and W is None
+    is_plain = block.has_single_rows and W is None
     is_few = coefficients.shape[-2] <= _FEW_COMPONENTS
     if is_plain and not with_outer and (is_few or not with_hessian):
         classes = zero_class, one_class
@@ -351,7 +355,7 @@ def _single_row_sums(
         return Mixed(value, shares, score_terms.by_predictor(own, slope), second)
 
     size = max(1, _CACHED_PREDICTORS // max(1, K * n))
-    summing = weights, block.design, block.weighted_squares if with_hessian else None
+    summing = weights, block.to_coefficients, block.weighted_squares if with_hessian else None
     parts = [row_totals(mixed(slice(i, i + size)), *summing) for i in range(0, len(priors), size)]
     value, *totals = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
     slope_of_norm, bend_of_norm = normalisation_sums(priors, None, block.total_count)

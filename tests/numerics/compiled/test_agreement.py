@@ -89,6 +89,9 @@ def assert_close(ours, theirs, tolerance=1e-10):
 def test_sums_and_memberships_agree(instruction_sets, arguments):
     expected = on_backend("numpy", block_sums, *arguments)
     shares = on_backend("numpy", block_memberships, *arguments)[1]
+    # Without the scores' products, NumPy sums single rows in another way.
+    paired = on_backend("numpy", block_sums, *arguments, with_outer=False)
+    assert_close(paired.hessian - expected.outer, expected.hessian - expected.outer)
     for name in instruction_sets:
         sums = on_backend(name, block_sums, *arguments)
         assert_close(sums.log_likelihood, expected.log_likelihood, 1e-12)
