@@ -26,10 +26,11 @@ class Categories:
         X = np.asarray(data.X, dtype=float)
         self._design = np.column_stack([standardisation.apply(X), np.ones(len(X))])
         self._offset = 0.0 if data.offset is None else data.offset
+        p = data.n_features + 1
+        # A few rows nearly always show that the design is not saturated, and spare sorting all.
+        if any(len(sort_into_runs(rows)[1]) > p for rows in (X[:: 1 + len(X) // (8 * p)], X)):
+            X = X[:, ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)]
         self._order, self._firsts = sort_into_runs(X)
-        if len(self._firsts) > data.n_features + 1:
-            is_indicator = ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)
-            self._order, self._firsts = sort_into_runs(X[:, is_indicator])
 
     def count_certain(self, end: Evaluation, k: int, axes: Floats) -> int:
         """How many categories these runaway axes of component k take to 0 or to 1.
@@ -37,7 +38,7 @@ class Categories:
         It is 0 if they do anything else, such as to part a category at some value of a covariate.
         """
         objective, design = self._objective, self._design
-        moves = np.linalg.norm(design @ objective.parametrisation.of_component(k) @ axes, axis=1)
+        moves = np.linalg.norm(design @ (objective.parametrisation.of_component(k) @ axes), axis=1)
         is_moved = moves > _LEAST_MOVE * moves.max()
         chances = objective.kernels.link(design @ end.point.coefficients[k] + self._offset)
         if (np.minimum(chances, 1 - chances)[is_moved] > NEARLY_CERTAIN).any():

@@ -18,7 +18,7 @@ from ..errors import (
 from ..model.standardisation import Standardisation
 from .boundary import Categories
 from .redundancy import Reduction, Redundancy
-from .separation import membership_runaway_axes, runaway_axes, shared_runaway_axes
+from .separation import membership_runaway_axes, own_runaways, shared_runaway_axes
 
 # In units: a class with less than this holds nobody, and with far less all its axes are loose.
 _EMPTY, _WEIGHTLESS = 0.5, 0.01
@@ -88,15 +88,16 @@ def _find_runaways(
     structure, categories, certain = objective.structure, None, dict[int, int]()
     # With one class, or one response a unit, nothing but the runaway itself supports a 0 or a 1.
     has_latent_classes = structure.n_classes > 1 and not objective.sample.data.is_single_binary
-    for k in np.flatnonzero(has_weight[: structure.n_components]).tolist():
-        if has_latent_classes and (axes := runaway_axes(objective, end, k, steps=False)).size:
+    examined = np.flatnonzero(has_weight[: structure.n_components]).tolist()
+    for k, (axes, with_steps) in zip(examined, own_runaways(objective, end, examined), strict=True):
+        if has_latent_classes and axes.size:
             categories = categories or Categories(objective, standardisation)
             if count := categories.count_certain(end, k, axes):
                 certain[k] = count
                 found.runaway_axes.append(axes)
                 continue
         found.add_separation(
-            runaway_axes(objective, end, k),
+            with_steps,
             f"component {k + 1}: it predicts some responses with certainty, so some coefficients",
         )
     if structure.common_columns:

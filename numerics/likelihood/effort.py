@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .climbs import Climb
+from .latent_classes import has_latent_classes
 from .maxima import NEAR_VALUE, SAME_VALUE, Ends
 from .objective import Objective
 
@@ -27,28 +28,37 @@ class Budget(NamedTuple):
 
 class Effort(NamedTuple):
     """What a round spends: always; while its starts disagree; while they keep finding new maxima;
-    and while only one has reached the best value. Starts no longer disagree once a ``consensus`` of
-    them share that value, however poorly it determines the parameters."""
+    while only one has reached the best value; and on ``additions``, if it ends unsettled. Starts no
+    longer disagree once a ``consensus`` share that value, however poorly it is determined."""
 
     always: Budget = Budget()
     undecided: Budget = Budget()
     rugged: Budget = Budget()
     unconfirmed: Budget = Budget()
+    additions: Budget = Budget()
     consensus: int = 10
 
 
+_ADDITIONS, _IN_DOUBT, _ALONE = Budget(5e9, 2, 96), Budget(2e10, 8, 200), Budget(5e10, 0, 300)
 ONE_CLASS = Effort(Budget(0, 1, 1), Budget(0, 4, 4))  # only an unusual link has a second maximum
 FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), Budget(3e9, 8, 32))
-MANY_UNITS = Effort(Budget(3e8, 4, 100), Budget(2e10, 8, 200), unconfirmed=Budget(5e10, 0, 300))
+MANY_UNITS = Effort(Budget(3e8, 4, 100), _IN_DOUBT, Budget(), _ALONE, _ADDITIONS)
 # With single responses, most starts miss a small class.
-MANY_RESPONSES = MANY_UNITS._replace(consensus=40)
-LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200))
+MANY_RESPONSES = MANY_UNITS._replace(consensus=100)
+LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
-_IN_DOUBT = MANY_UNITS.undecided, Budget(1e11, 0, 150), Budget(1e11, 0, 300)
-FEW_UNITS, FEW_UNITS_BY_EM = (Effort(Budget(4e9, 4, most), *_IN_DOUBT) for most in (100, 32))
+FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(1e11, 0, 150), Budget(1e11, 0, 300))
+FEW_UNITS_BY_EM = FEW_UNITS._replace(always=Budget(4e9, 4, 32))
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
-SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32))
-FAR_SURPLUS = Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32))
+SURPLUS = (
+    Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32)),
+    Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32)),
+)
+# Additions find more of what such a K can gain than further starts would.
+SURPLUS_WITH_ADDITIONS = (
+    Effort(Budget(3e8, 3, 16), Budget(5e9, 3, 32), additions=_ADDITIONS),
+    Effort(additions=Budget(1e9, 1, 8)),
+)
 
 # What a start is charged for being drawn and compared.
 _START_WORK = 5e6
@@ -80,19 +90,21 @@ def subsample_sizes(objective: Objective) -> list[int]:
     return [round(size) for size in np.geomspace(first, data.n_rows, count, endpoint=False)]
 
 
-def effort_for(whole: Objective, index: int, is_last: bool, is_em: bool, n_surplus: int) -> Effort:
+def effort_for(
+    whole: Objective, index: int, is_last: bool, n_surplus: int, can_add: bool
+) -> Effort:
     """For the round of this ``index``."""
     if whole.structure.n_classes == 1:
         return Effort() if index else ONE_CLASS
     if not (index or is_last):
         return FIRST_SUBSAMPLE
     if n_surplus:
-        return FAR_SURPLUS if n_surplus > 1 else SURPLUS
+        return (SURPLUS_WITH_ADDITIONS if can_add else SURPLUS)[n_surplus > 1]
     if index > 1:
         return LATER_ROUND
     if not is_small(whole):
         return MANY_RESPONSES if whole.sample.data.is_single_binary else MANY_UNITS
-    return FEW_UNITS_BY_EM if is_em else FEW_UNITS
+    return FEW_UNITS_BY_EM if has_latent_classes(whole) else FEW_UNITS
 
 
 @dataclass(eq=False, kw_only=True)
@@ -128,7 +140,7 @@ class Tally(Ends):
         always, undecided, rugged, unconfirmed = (
             tried < each.fewest or (tried < each.most and work < each.work) for each in effort[:4]
         )
-        if always or not self.climbs:
+        if always:
             return effort.always
         if undecided and self.n_as_high < effort.consensus and not self.is_settled():
             return effort.undecided

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..data.observations import Observations
 from ..model.mixture import Mixture
 from .climbs import Climb
 from .newton import NewtonResult, maximise
-from .objective import Objective
+from .objective import Objective, unit_log_likelihoods_at
 from .second_maxima import are_apart
 
 SAME_VALUE = 0.01
@@ -31,6 +32,8 @@ _COMPARED = 6
 _TIE = 1e-4
 # A rival that Newton's method does not finish in these steps is creeping along a ridge.
 _RIVAL_STEPS = 5
+# So many of a subsample's maxima may prove the best, unless they trail by these standard errors.
+_CONTENDERS, _SURE_LEAD = 6, 3.0
 
 Counted = tuple[NewtonResult, int]
 """A maximum, and how many starts reached it."""
@@ -111,6 +114,23 @@ class Ends:
             found.climb = climb
         self.summits.sort(key=lambda each: -round(each.climb.value, 5))
         return found
+
+    def contenders(self, objective: Objective) -> list[Summit]:
+        """Of a subsample's summits, the best and those that more units could put ahead of it.
+
+        Where K is too small, maxima differ in which populations they merge. A unit of many
+        responses then favours one of them by far, and the lead follows who was drawn (Vuong, 1989).
+        """
+        data, (best, *others) = objective.sample.data, self.summits[:_CONTENDERS]
+        if data.is_single_binary or not others:
+            return [best]
+        first, *rest = (
+            unit_log_likelihoods_at(objective.sample, objective.kernels, each.climb.point)
+            for each in (best, *others)
+        )
+        leads = (first - rest) * (1 if data.unit_weights is None else data.unit_weights)
+        is_unsure = leads.mean(axis=1) < _SURE_LEAD * leads.std(axis=1) / np.sqrt(data.n_units)
+        return [best, *compress(others, is_unsure)]
 
     def finished(
         self, objective: Objective, most: int, tolerance: float, max_iter: int

@@ -16,7 +16,16 @@ from ..model.structure import Structure
 from .parametrisation import Parametrisation
 from .reduction import Reduction
 from .sample import Sample
-from .sums import Block, Sums, block_memberships, block_sums, class_log_weights, normalisation_sums
+from .sums import (
+    Block,
+    Sums,
+    block_memberships,
+    block_sums,
+    class_log_weights,
+    link_terms,
+    mix,
+    normalisation_sums,
+)
 
 # In multiplications: the link's logarithm and its derivatives at one predictor.
 _LINK_WORK = 50
@@ -216,6 +225,23 @@ def _sum_at(function: Callable[..., Sum], sample: Sample, kernels: Kernels, poin
         return sample.sum(on_block)
     turned = point.coefficients @ sample.turn.T
     return sample.sum(partial(on_block, coefficients=turned), turned=True)
+
+
+def unit_log_likelihoods_at(sample: Sample, kernels: Kernels, point: Mixture) -> Floats:
+    """Of one of each unit, however often it counts."""
+    return np.concatenate(sample.sum(at_point(_unit_log_likelihoods, kernels, point)))
+
+
+def _unit_log_likelihoods(
+    block: Block, kernels: Kernels, logits: Floats, coefficients: Floats, **fixed: bool
+) -> list[Floats]:
+    """From the likeliest class, whose share is its joint likelihood over the unit's."""
+    densities = link_terms(block, kernels, coefficients)[0]
+    log_weights = class_log_weights(logits, block.membership)
+    joint = log_weights + np.zeros(block.n_units)
+    joint[: len(densities)] += block.by_unit(densities)
+    shares = mix(block, log_weights, densities, **fixed)[1]
+    return [(joint - np.log(shares))[shares.argmax(axis=0), np.arange(block.n_units)]]
 
 
 def _log_likelihood(block: Block, **model: Any) -> float:

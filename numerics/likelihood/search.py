@@ -15,13 +15,15 @@ import numpy as np
 
 from ..arrays import Progress
 from ..model.mixture import Mixture
+from .additions import can_add
 from .climbs import Climb, guarded
+from .drafts import doubled
 from .effort import Budget, Effort, Tally, effort_for, is_small, subsample_sizes
 from .maxima import CLOSE, SAME_VALUE, Profiles, ranked
 from .newton import NewtonResult, is_curved, maximise
 from .objective import Objective, log_likelihood_at
 from .stages import TOLERANCE, Stages
-from .starts import Starts, doubled, first_starts
+from .starts import Starts, first_starts
 
 # What is left to gain at the result, and on a subsample, whose own maximum is much further off.
 _FINAL_TOLERANCE, _ROUGH_TOLERANCE = 1e-8, 1.0
@@ -71,17 +73,20 @@ class Search:
 
     def run(self) -> Found:
         whole, rounds, leaders, tallies = self.objective, self._rounds(), list[Mixture](), []
-        for index in range(len(rounds)):
+        for index, objective in enumerate(rounds):
             tally = self._explore(rounds, index, leaders)
             tallies += [tally] * bool(tally.tried)
             leaders = [each.climb.point for each in tally.summits[:_CARRIED]]
-            if rounds[index] is not whole and self._settles(tally, index):
-                followed = self._followed(leaders[0], rounds[index:])
-                is_surplus = self._count_surplus(whole.log_likelihood_of(followed.end))
-                if not is_surplus and followed.n_iter <= _FOLLOWING_STEPS:
-                    ends = [(followed, tally.summits[0].count)]
+            if objective is not whole and self._settles(tally, index):
+                ends = [
+                    (self._followed(each.climb.point, rounds[index:]), each.count)
+                    for each in tally.contenders(objective)
+                ]
+                best = max((end for end, _ in ends), key=lambda end: end.value)
+                is_surplus = self._count_surplus(whole.log_likelihood_of(best.end))
+                if not is_surplus and best.n_iter <= _FOLLOWING_STEPS:
                     break
-                leaders = [followed.point]  # the starts agreed on the subsample's noise
+                leaders = [best.point]  # the starts agreed on the subsample's noise
         else:
             # A K that will not be kept needs neither its rivals nor its last digits.
             is_surplus = self._count_surplus(tally.best.log_likelihood)
@@ -121,29 +126,43 @@ class Search:
         tally = Tally(self._profiles, is_determined=cache(judge))
         first = [self.init] if self.init is not None and not index else []
         smaller = self.smaller.best.point if self.smaller else None
-        draw, fixed = (
-            Starts(objective, self.rng),
-            first_starts(rounds, index, bool(smaller), self.rng),
-        )
+        draw = Starts(objective, self.rng)
+        fixed = first_starts(rounds, index, bool(smaller), self.rng)
         starts = chain(first, fixed, draw.stream(smaller, tally, 1 if index else 4))
         # With few units the highest values often lie at the edge, so half the starts go unguarded.
-        halves, repaired = is_small(self.objective) and not stages.is_em, -np.inf
+        halves, repaired, added = is_small(self.objective) and not stages.is_em, -np.inf, False
+        may_add = is_last and can_add(objective, smaller)
         ends = stages.straight(carried)
         while True:
             for end in ends:
                 tally.add(end)
-            highest = tally.best.log_likelihood if tally.climbs else -np.inf
-            n_surplus = self._count_surplus(highest) * is_last
-            effort = effort_for(self.objective, index, is_last, stages.is_em, n_surplus)
+            n_surplus = (
+                self._count_surplus(tally.best.log_likelihood if tally.climbs else -np.inf)
+                * is_last
+            )
+            effort = effort_for(self.objective, index, is_last, n_surplus, may_add)
             if self.n_starts is not None:
                 count = (self.n_starts - len(carried)) * (index <= 1)
                 effort = Effort(Budget(0, count, count))
-            if budget := tally.next_budget(effort):
+            if budget := tally.next_budget(
+                effort._replace(unconfirmed=Budget()) if added else effort
+            ):
                 batch = list(islice(starts, tally.next_batch(budget, stages.first.step_work)))
                 self.progress(f"{title} starts", tally.tried + len(batch), budget.most)
             elif self.n_starts is None and tally.tried and tally.best.value > repaired:
                 batch = list(draw.repairs(tally.best.point, is_surplus=n_surplus > 0))
                 repaired = tally.best.value + SAME_VALUE
+            elif (
+                may_add
+                and effort.additions.most
+                and not added
+                and (n_surplus or not tally.is_settled())
+            ):
+                point = smaller if n_surplus else tally.best.point
+                first = batch = draw.added(point, effort.additions.most, effort.additions.work)[
+                    : effort.additions.fewest
+                ]
+                added = True
             else:
                 return tally
             halves |= is_last and tally.tried >= _GUARDED and objective.sample.data.is_single_binary

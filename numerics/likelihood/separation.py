@@ -1,9 +1,9 @@
 """Finding the directions in which coefficients run away."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import partial, reduce
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ NEARLY_CERTAIN = 0.01
 _LOOSE = 1e-5
 # Where a link stands at its limits.
 _FAR = np.array([1e30])
+# A smaller share of a unit adds nothing that any test here could see.
+_NO_SHARE = 1e-40
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +64,18 @@ class _Survey:
         return loose & (self.open_information < self.information / 2 + 1e-20 * self.largest_move)
 
 
-def runaway_axes(objective: Objective, end: Evaluation, k: int, *, steps: bool = True) -> Floats:
-    """As columns: where probabilities have reached 0 or 1, and nothing holds the coefficients
-    that are component k's own. With ``steps``, a steep step on a few rows counts too."""
-    own = objective.parametrisation.own_parameters(k)
-    return _coefficient_axes(objective, end, [k], own, steps=steps)
+class Runaway(NamedTuple):
+    """Axes as columns: those where probabilities have reached 0 or 1 and nothing holds the
+    coefficients; and the same, or all if the coefficients make a steep step on a few rows."""
+
+    loose: Floats
+    with_steps: Floats
+
+
+def own_runaways(objective: Objective, end: Evaluation, components: list[int]) -> list[Runaway]:
+    """Among the coefficients that are each component's own."""
+    own = objective.parametrisation.own_parameters
+    return _runaways(objective, end, [([k], own(k)) for k in components])
 
 
 def shared_runaway_axes(objective: Objective, end: Evaluation, components: list[int]) -> Floats:
@@ -75,7 +84,7 @@ def shared_runaway_axes(objective: Objective, end: Evaluation, components: list[
     n_shared = len(objective.structure.common_columns)
     shared = np.arange(parametrisation.n_free - n_shared, parametrisation.n_free)
     chosen = np.concatenate([*map(parametrisation.own_parameters, components), shared])
-    axes = _coefficient_axes(objective, end, range(objective.structure.n_components), chosen)
+    ((_, axes),) = _runaways(objective, end, [([*range(objective.structure.n_components)], chosen)])
     return axes[:, np.linalg.norm(axes[shared], axis=0) > 1e-3]
 
 
@@ -101,24 +110,28 @@ def membership_runaway_axes(objective: Objective, end: Evaluation) -> Floats:
     return np.asarray(axes[:, loose | (is_step and _may_double(end, chosen, logits))])
 
 
-def _coefficient_axes(
-    objective: Objective,
-    end: Evaluation,
-    components: Sequence[int],
-    chosen: Integers,
-    *,
-    steps: bool = True,
-) -> Floats:
-    if objective.ridge or exceeds(end.information[np.ix_(chosen, chosen)], 1.0):
-        return np.zeros((len(end.free), 0))
-    curvatures, axes = _principal_axes(end, chosen)
-    maps = {k: objective.parametrisation.of_component(k) @ axes for k in components}
-    on_block = at_point(partial(_survey, maps), objective.kernels, end.point)
-    survey = objective.sample.sum(on_block)
-    is_step = survey.n_nearly_certain > 0.9 * survey.n_rows
-    rows = end.point.coefficients[list(components)]
-    is_step = steps and is_step and _may_double(end, chosen, rows)
-    return np.asarray(axes[:, survey.loose(curvatures) | is_step])
+def _runaways(
+    objective: Objective, end: Evaluation, questions: list[tuple[list[int], Integers]]
+) -> list[Runaway]:
+    """Each question is some components and the free parameters to examine. One pass serves all."""
+    found = [Runaway(*np.zeros((2, len(end.free), 0)))] * len(questions)
+    spectra = {
+        i: _principal_axes(end, chosen)
+        for i, (_, chosen) in enumerate(questions)
+        if not (objective.ridge or exceeds(end.information[np.ix_(chosen, chosen)], 1.0))
+    }
+    if not spectra:
+        return found
+    of_component = objective.parametrisation.of_component
+    maps = [(i, k, of_component(k) @ spectra[i][1]) for i in spectra for k in questions[i][0]]
+    parts = objective.sample.sum(at_point(partial(_surveys, maps), objective.kernels, end.point))
+    for i, (curvatures, axes) in spectra.items():
+        survey, (components, chosen) = reduce(add, (s for j, s in parts if j == i)), questions[i]
+        is_step = survey.n_nearly_certain > 0.9 * survey.n_rows
+        is_step = is_step and _may_double(end, chosen, end.point.coefficients[components])
+        is_loose = survey.loose(curvatures)
+        found[i] = Runaway(axes[:, is_loose], axes[:, is_loose | is_step])
+    return found
 
 
 def _principal_axes(end: Evaluation, chosen: Integers) -> tuple[Floats, Floats]:
@@ -132,16 +145,20 @@ def _may_double(end: Evaluation, chosen: Integers, rows: Floats) -> bool:
     return bool(np.linalg.norm(rows[:, :-1]) > 10 and free @ information @ free < 4)
 
 
-def _survey(maps: dict[int, Floats], block: Block, **model: Any) -> _Survey:
+def _surveys(
+    maps: list[tuple[int, int, Floats]], block: Block, **model: Any
+) -> list[tuple[int, _Survey]]:
+    """For each question, each of its components, and the map from its axes to that component."""
     kernels, predictors = model["kernels"], block.predictors(model["coefficients"])
-    shares = block.by_row(block_memberships(block, **model)[1])
-    n_rows, surveys = block.by_row(np.ones(block.n_units)), []
+    shares, n_rows = block_memberships(block, **model)[1], block.by_row(np.ones(block.n_units))
     # A link with asymptotes is as certain as it can be once it has reached them.
-    floor, gap = kernels.link(-_FAR), kernels.link_complement(_FAR)
-    for k, axes in maps.items():
-        z = predictors[k]
+    floor, gap, surveys = kernels.link(-_FAR), kernels.link_complement(_FAR), []
+    for question, k, axes in maps:
+        z, weights = predictors[k], block.by_row(shares[k] * (shares[k] > _NO_SHARE))
         doubt = np.minimum(kernels.link(z) - floor, kernels.link_complement(z) - gap)
         # Fisher's weight g'² / (g (1 - g)) is minus the product of the two logarithms' slopes.
-        weights = -shares[k] * kernels.log_link_terms(z)[1] * kernels.log_complement_terms(z)[1]
-        surveys.append(_Survey.of(np.square(block.along(axes.T)), weights, doubt, n_rows))
-    return sum(surveys[1:], surveys[0])
+        z = z[rows := np.flatnonzero(weights)]
+        weights[rows] *= -kernels.log_link_terms(z)[1] * kernels.log_complement_terms(z)[1]
+        moves = np.square(block.along(axes.T))
+        surveys.append((question, _Survey.of(moves, weights, doubt, n_rows)))
+    return surveys

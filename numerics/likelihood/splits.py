@@ -10,6 +10,7 @@ Ueda, Nakano, Ghahramani and Hinton (2000), SMEM algorithm for mixture models, N
 2109-2128.
 """
 
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,11 @@ class Splits(NamedTuple):
     steps: Floats
     gains: Floats
     losses: Floats
+
+    def promising_pairs(self) -> list[tuple[int, int]]:
+        """A component to split and one to give up for it, the best bargain first."""
+        pairs = permutations(range(len(self.gains)), 2)
+        return sorted(pairs, key=lambda pair: self.losses[pair[1]] / (1 + self.gains[pair[0]]))
 
 
 def can_split(objective: Objective) -> bool:

@@ -3,30 +3,31 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import combinations, count, permutations
+from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..kernels import H2_LINKS
 from ..model.mixture import Mixture
-from ..model.structure import Structure
 from ..moments.fitting import moment_start
+from .additions import Additions
 from .climbs import Climb, climber_for, guarded
-from .maxima import Ends
+from .drafts import Draft, exchanged, tempered, without
+from .maxima import SAME_VALUE, Ends
+from .newton import maximise
 from .objective import Objective
 from .splits import Splits, can_split, splits_of
 
 # In logits. A zero or one class usually holds a small part of the units.
 _FIXED_CLASS_HANDICAP = 1.0
-# Steeper membership slopes leave a class no weight, and so no gradient, on most units.
-_LONGEST_LOGITS = 4.0
 # Past these, the third moments cost more than the starts that they would save.
 _MOMENT_FEATURES, _MOMENT_ROWS = 60, 500_000
 # The rows from which directions are drawn: all those of a sample that has been sorted.
 _DRAWN_ROWS = 8000
 # The splits that are tried on a best maximum, and the furthest that a half starts from the whole.
 _REPAIRS, _LONGEST_SPLIT = 2, 3.0
+_REFIT_STEPS = 10
 
 
 def first_starts(
@@ -54,7 +55,7 @@ class Starts:
     def _pooled(self) -> Floats:
         single = guarded(self._objective.with_structure(self._structure.pooled()))
         (pooled,) = climber_for(single).climb([Climb(_origin(single))], 1.0, 20)
-        return _tempered(pooled.point.coefficients[0])
+        return tempered(pooled.point.coefficients[0])
 
     @cached_property
     def _rows(self) -> Floats:
@@ -73,30 +74,31 @@ class Starts:
         """Without end. Some split a component of the maximum that is ``smaller``, and after
         ``n_fresh`` climbs some change the best of the ``ends`` so far."""
         grown = iter(()) if smaller is None else self._grown(smaller)
-        for number in count():
-            if not number % 2:
-                yield next(grown, None) or self._fresh()
-            elif self._structure.n_components > 1 and len(ends.climbs) >= n_fresh:
-                yield self._reseeded(ends.best.point)
-            else:
-                yield self._fresh()
+        while True:
+            yield next(grown, None) or self._fresh()
+            is_known = self._structure.n_components > 1 and len(ends.climbs) >= n_fresh
+            yield self._reseeded(ends.best.point) if is_known else self._fresh()
 
     def repairs(self, best: Mixture, is_surplus: bool) -> Iterator[Mixture]:
         """What even many starts can miss: that two components should exchange their terms, or that
         the least needed one should take half of the most varied."""
         kinds, K = self._structure.kinds, self._structure.n_components
         yield from (
-            _exchanged(best, j, k) for j, k in combinations(range(K), 2) if kinds[j] != kinds[k]
+            exchanged(best, j, k) for j, k in combinations(range(K), 2) if kinds[j] != kinds[k]
         )
         if K > 2 and not is_surplus and can_split(self._objective):
-            steps, gains, losses = self._splits(best)
-            pairs = sorted(
-                permutations(range(K), 2), key=lambda p: losses[p[1]] / (1 + gains[p[0]])
-            )
-            for parent, spare in pairs[:_REPAIRS]:
-                parts = _parts(best, np.arange(K))
-                self._split(*parts, parent, spare, steps[parent])
-                yield _start(self._structure, *parts)
+            splits = self._splits(best)
+            for parent, spare in splits.promising_pairs()[:_REPAIRS]:
+                step = self._step(best.coefficients[parent], splits.steps[parent])
+                yield Draft.of(best, np.arange(K)).split(parent, spare, step).start(self._structure)
+
+    def added(self, point: Mixture, most: int, work: float) -> list[Mixture]:
+        """With a small component added, in place of the least needed if there is no room for it."""
+        if point.structure == self._structure:
+            point = without(point, int(self._splits(point).losses.argmin()))
+            base = self._objective.with_structure(point.structure)
+            point = maximise(base, point, SAME_VALUE, _REFIT_STEPS).point
+        return Additions(self._objective, point).starts(self._noise, self._rng, most, work)
 
     def _fresh(self) -> Mixture:
         structure, rng = self._structure, self._rng
@@ -109,28 +111,21 @@ class Starts:
         return Mixture.from_logits(structure, logits, np.array(coefficients))
 
     def _reseeded(self, best: Mixture) -> Mixture:
-        """``best`` with one component drawn afresh, or put to use as half of another; or with two
-        that hold different terms exchanged.
+        """``best`` with one component drawn afresh, or put to use as half of another.
 
         A local maximum typically spends one component on noise, or two on one population, while
         another covers two populations. Light components are the likelier to be the spare one.
         """
         rng, structure, K = self._rng, self._structure, self._structure.n_components
-        order = structure.order_by(best.weights[:K])
-        if structure.kinds.any() and rng.random() < 0.4:
-            first = rng.integers(K)
-            second = rng.choice(np.flatnonzero(structure.kinds != structure.kinds[first]))
-            return _exchanged(best, order[first], order[second])
-        parts = weights, coefficients, slopes = _parts(best, order)
-        spare = self._choose(1 / (weights[:K] + 0.03))
+        draft = Draft.of(best, structure.order_by(best.weights[:K]))
+        spare = self._choose(1 / (draft.weights[:K] + 0.03))
         if rng.random() < 0.5:
-            coefficients[spare], slopes[spare] = self._component(), 0
-            weights[spare] = rng.uniform(0.1, 1) / K
+            draft.coefficients[spare], draft.slopes[spare] = self._component(), 0
+            draft.weights[spare] = rng.uniform(0.1, 1) / K
         else:
-            self._split(
-                *parts, self._choose(np.where(np.arange(K) == spare, 0, weights[:K])), spare
-            )
-        return _start(structure, *parts)
+            parent = self._choose(np.where(np.arange(K) == spare, 0, draft.weights[:K]))
+            draft.split(parent, spare, self._step(draft.coefficients[parent]))
+        return draft.start(structure)
 
     def _grown(self, smaller: Mixture) -> Iterator[Mixture]:
         """With each component split in turn: first the most varied, or else the heaviest."""
@@ -139,32 +134,22 @@ class Starts:
         if can_split(self._objective):
             steps, merits, _ = self._splits(smaller)
         for parent in np.argsort(-merits).tolist():
-            parts = _parts(smaller, np.append(np.arange(n_old), [parent] * (K - n_old)))
-            parts[0][n_old:K] = 0
+            draft = Draft.of(smaller, np.append(np.arange(n_old), [parent] * (K - n_old)))
+            draft.weights[n_old:K] = 0
             for spare in range(n_old, K):
-                self._split(*parts, parent, spare, steps[parent] * (spare == n_old))
-            yield _start(self._structure, *parts)
+                step = self._step(draft.coefficients[parent], steps[parent] * (spare == n_old))
+                draft.split(parent, spare, step)
+            yield draft.start(self._structure)
 
     def _splits(self, point: Mixture) -> Splits:
         directions = np.tile(self._noise(), (len(point.coefficients), 1))
         return splits_of(self._objective.with_structure(point.structure), point, directions)
 
-    def _split(
-        self,
-        weights: Floats,
-        rows: Floats,
-        slopes: Floats,
-        parent: int,
-        spare: int,
-        step: Floats | None = None,
-    ) -> None:
-        centre = _tempered(rows[parent])
-        nudge = self._rng.uniform(0.2, 0.7) * math.sqrt(1 + centre @ centre) * self._noise()
-        if step is not None and step.any():
-            nudge = _tempered(step, _LONGEST_SPLIT)
-        rows[spare], rows[parent] = centre + nudge, centre - nudge
-        weights[spare] = weights[parent] = (weights[spare] + weights[parent]) / 2
-        slopes[spare] = slopes[parent]
+    def _step(self, parent: Floats, known: Floats | None = None) -> Floats:
+        """From a component to either half of it: at random, unless the data show where."""
+        if known is not None and known.any():
+            return tempered(known, _LONGEST_SPLIT)
+        return self._rng.uniform(0.2, 0.7) * math.hypot(1, *tempered(parent)) * self._noise()
 
     def _component(self) -> Floats:
         rng, rows = self._rng, self._rows
@@ -199,39 +184,5 @@ def _moment_start(objective: Objective, rng: np.random.Generator) -> Mixture:
     return Mixture.of(moment_start(Z, data.successes, K, objective.kernels, rng))
 
 
-def doubled(smaller: Mixture, structure: Structure) -> Mixture:
-    """The same law with more components, as copies of the heaviest."""
-    n_old, K = len(smaller.coefficients), structure.n_components
-    order = np.append(np.arange(n_old), [smaller.weights[:n_old].argmax()] * (K - n_old))
-    classes = np.append(order, np.arange(n_old, len(smaller.logits)))
-    logits = smaller.logits[classes]
-    logits[:, -1] -= np.log(np.bincount(classes)[classes])
-    return Mixture.from_logits(structure, logits, smaller.coefficients[order])
-
-
-def _exchanged(best: Mixture, first: int, second: int) -> Mixture:
-    order = np.arange(best.structure.n_components)
-    order[[first, second]] = second, first
-    return _start(best.structure, *_parts(best, order))
-
-
 def _origin(objective: Objective) -> Mixture:
     return objective.parametrisation.point(np.zeros(objective.parametrisation.n_free))
-
-
-def _parts(point: Mixture, order: Integers) -> tuple[Floats, Floats, Floats]:
-    """Copies of the weights, none of them tiny, the coefficients and the membership slopes."""
-    classes = point.structure.class_order(order)
-    weights = np.maximum(point.weights[classes], 0.02)
-    return weights, point.coefficients[order], point.logits[classes, :-1]
-
-
-def _start(structure: Structure, weights: Floats, coefficients: Floats, slopes: Floats) -> Mixture:
-    logits = np.column_stack([_tempered(slopes, _LONGEST_LOGITS), np.log(weights)])
-    return Mixture.from_logits(structure, logits, np.array([*map(_tempered, coefficients)]))
-
-
-def _tempered(coefficients: Floats, longest: float = 15.0) -> Floats:
-    """A component that has run away has no gradient left to steer it."""
-    length = math.sqrt(np.vdot(coefficients, coefficients))
-    return coefficients * (longest / length) if length > longest else coefficients
