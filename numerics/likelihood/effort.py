@@ -27,45 +27,43 @@ class Budget(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """What a round spends: always; while its starts disagree; while they keep finding new maxima;
-    while only one has reached the best value; and on ``additions``, if it ends unsettled. Starts no
-    longer disagree once a ``consensus`` share that value, however poorly it is determined."""
+    """What a round spends: always; while its best maximum is not settled; while it is not, and few
+    starts reach it; while they keep finding new maxima; while only one has reached the best value;
+    and at last on ``additions``, unless it is settled."""
 
     always: Budget = Budget()
+    unsettled: Budget = Budget()
     undecided: Budget = Budget()
     rugged: Budget = Budget()
     unconfirmed: Budget = Budget()
     additions: Budget = Budget()
-    consensus: int = 10
 
 
 _ADDITIONS, _IN_DOUBT, _ALONE = Budget(5e9, 2, 96), Budget(2e10, 8, 200), Budget(5e10, 0, 300)
 ONE_CLASS = Effort(Budget(0, 1, 1), Budget(0, 4, 4))  # only an unusual link has a second maximum
-FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), Budget(3e9, 8, 32))
-MANY_UNITS = Effort(Budget(3e8, 4, 100), _IN_DOUBT, Budget(), _ALONE, _ADDITIONS)
-# With single responses, most starts miss a small class.
-MANY_RESPONSES = MANY_UNITS._replace(consensus=100)
-LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200), additions=_ADDITIONS)
+FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), undecided=Budget(3e9, 8, 32))
+MANY_UNITS = Effort(Budget(3e8, 4, 100), Budget(), _IN_DOUBT, Budget(), _ALONE, _ADDITIONS)
+# With single responses, 19 starts in 20 may miss a small class. So many all miss it once in 20.
+MANY_RESPONSES = MANY_UNITS._replace(unsettled=Budget(6e9, 0, 60))
+LATER_ROUND = Effort(Budget(6e8, 0, 100), undecided=Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
-FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(1e11, 0, 150), Budget(1e11, 0, 300))
+FEW_UNITS = Effort(
+    Budget(4e9, 4, 100), Budget(), _IN_DOUBT, Budget(1e11, 0, 150), Budget(1e11, 0, 300)
+)
 FEW_UNITS_BY_EM = FEW_UNITS._replace(always=Budget(4e9, 4, 32))
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
-SURPLUS = (
-    Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32)),
-    Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32)),
-)
+SURPLUS = Effort(Budget(3e8, 4, 16), undecided=Budget(2e10, 4, 32))
+FAR_SURPLUS = Effort(Budget(3e8, 1, 16), undecided=Budget(1e9, 1, 32))
 # Additions find more of what such a K can gain than further starts would.
-SURPLUS_WITH_ADDITIONS = (
-    Effort(Budget(3e8, 3, 16), Budget(5e9, 3, 32), additions=_ADDITIONS),
-    Effort(additions=Budget(1e9, 1, 8)),
-)
+SURPLUS_BY_ADDING = Effort(Budget(3e8, 3, 16), undecided=Budget(5e9, 3, 32), additions=_ADDITIONS)
+FAR_SURPLUS_BY_ADDING = Effort(additions=Budget(1e9, 1, 8))
 
 # What a start is charged for being drawn and compared.
 _START_WORK = 5e6
 # Starts are drawn in batches of about this work a step, whatever the number of threads.
 _BATCH_WORK, _LARGEST_BATCH = 2.5e7, 16
-# The starts that must agree on a well determined maximum.
-_AGREEING_STARTS = 3
+# The starts that must agree on a well determined maximum, and on any other.
+_AGREEING_STARTS, _CONSENSUS = 3, 10
 # A best maximum that draws this share of the starts leaves only small basins unseen.
 _DOMINANT = 0.8
 # A sample is small with fewer independent units than these, unless it has as many rows.
@@ -98,8 +96,10 @@ def effort_for(
         return Effort() if index else ONE_CLASS
     if not (index or is_last):
         return FIRST_SUBSAMPLE
+    if n_surplus > 1:
+        return FAR_SURPLUS_BY_ADDING if can_add else FAR_SURPLUS
     if n_surplus:
-        return (SURPLUS_WITH_ADDITIONS if can_add else SURPLUS)[n_surplus > 1]
+        return SURPLUS_BY_ADDING if can_add else SURPLUS
     if index > 1:
         return LATER_ROUND
     if not is_small(whole):
@@ -137,16 +137,17 @@ class Tally(Ends):
     def next_budget(self, effort: Effort) -> Budget | None:
         """The one that pays for more starts, if any does."""
         work, tried = sum(each.work + _START_WORK for each in self.climbs), self.tried
-        always, undecided, rugged, unconfirmed = (
-            tried < each.fewest or (tried < each.most and work < each.work) for each in effort[:4]
-        )
-        if always:
-            return effort.always
-        if undecided and self.n_as_high < effort.consensus and not self.is_settled():
-            return effort.undecided
-        if rugged and self.is_rugged():
-            return effort.rugged
-        return effort.unconfirmed if unconfirmed and self.n_as_high < 2 else None
+        needs: list[Callable[[], bool]] = [
+            lambda: True,
+            lambda: not self.is_settled(),
+            lambda: self.n_as_high < _CONSENSUS and not self.is_settled(),
+            self.is_rugged,
+            lambda: self.n_as_high < 2,
+        ]
+        for each, is_needed in zip(effort, needs, strict=False):
+            if (tried < each.fewest or (tried < each.most and work < each.work)) and is_needed():
+                return each
+        return None
 
     def next_batch(self, budget: Budget, step_work: float) -> int:
         size = min(max(int(_BATCH_WORK / step_work), 2), _LARGEST_BATCH)
