@@ -144,8 +144,8 @@ def _sorted_out(products: list[list[str]], factors: dict[str, Expression]) -> Te
 
 def _spans(terms: list[list[int]], categorical: Sequence[bool]) -> dict[frozenset[int], list[Span]]:
     """Read from the names of the columns that formulaic makes of factors with two levels."""
-    if not terms:
-        return {}
+    if all(len(term) == 1 for term in terms):  # beside the intercept, each leaves out a level
+        return {frozenset(term): [[(term[0], True)]] for term in terms}
     from formulaic import model_matrix
 
     specimen = pd.DataFrame(

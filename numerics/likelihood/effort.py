@@ -39,7 +39,7 @@ class Effort(NamedTuple):
     additions: Budget = Budget()
 
 
-_ADDITIONS, _IN_DOUBT, _ALONE = Budget(5e9, 2, 96), Budget(2e10, 8, 200), Budget(5e10, 0, 300)
+_IN_DOUBT, _ALONE, _ADDITIONS = Budget(2e10, 8, 200), Budget(5e10, 0, 300), Budget(5e9, 2, 96)
 ONE_CLASS = Effort(Budget(0, 1, 1), Budget(0, 4, 4))  # only an unusual link has a second maximum
 FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), undecided=Budget(3e9, 8, 32))
 MANY_UNITS = Effort(Budget(3e8, 4, 100), Budget(), _IN_DOUBT, Budget(), _ALONE, _ADDITIONS)
@@ -47,9 +47,8 @@ MANY_UNITS = Effort(Budget(3e8, 4, 100), Budget(), _IN_DOUBT, Budget(), _ALONE, 
 MANY_RESPONSES = MANY_UNITS._replace(unsettled=Budget(6e9, 0, 60))
 LATER_ROUND = Effort(Budget(6e8, 0, 100), undecided=Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
-FEW_UNITS = Effort(
-    Budget(4e9, 4, 100), Budget(), _IN_DOUBT, Budget(1e11, 0, 150), Budget(1e11, 0, 300)
-)
+_RUGGED, _ALONE_AMONG_FEW = Budget(1e11, 0, 150), Budget(1e11, 0, 300)
+FEW_UNITS = Effort(Budget(4e9, 4, 100), Budget(), _IN_DOUBT, _RUGGED, _ALONE_AMONG_FEW)
 FEW_UNITS_BY_EM = FEW_UNITS._replace(always=Budget(4e9, 4, 32))
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
 SURPLUS = Effort(Budget(3e8, 4, 16), undecided=Budget(2e10, 4, 32))
@@ -88,18 +87,16 @@ def subsample_sizes(objective: Objective) -> list[int]:
     return [round(size) for size in np.geomspace(first, data.n_rows, count, endpoint=False)]
 
 
-def effort_for(
-    whole: Objective, index: int, is_last: bool, n_surplus: int, can_add: bool
-) -> Effort:
-    """For the round of this ``index``."""
+def effort_for(whole: Objective, index: int, is_last: bool, n_surplus: int, adds: bool) -> Effort:
+    """For the round of this ``index``, which ``adds`` components if the model allows it."""
     if whole.structure.n_classes == 1:
         return Effort() if index else ONE_CLASS
     if not (index or is_last):
         return FIRST_SUBSAMPLE
     if n_surplus > 1:
-        return FAR_SURPLUS_BY_ADDING if can_add else FAR_SURPLUS
+        return FAR_SURPLUS_BY_ADDING if adds else FAR_SURPLUS
     if n_surplus:
-        return SURPLUS_BY_ADDING if can_add else SURPLUS
+        return SURPLUS_BY_ADDING if adds else SURPLUS
     if index > 1:
         return LATER_ROUND
     if not is_small(whole):
@@ -113,6 +110,11 @@ class Tally(Ends):
 
     is_determined: Callable[[Climb], bool]
     tried: int = 0
+
+    def extend(self, climbs: list[Climb], are_new: bool = True) -> None:
+        self.tried += len(climbs) * are_new
+        for each in climbs:
+            self.add(each)
 
     @property
     def n_as_high(self) -> int:

@@ -149,9 +149,11 @@ class Ends:
         return results
 
 
-def ranked(maxima: Iterable[Counted], profiles: Profiles) -> list[Counted]:
-    """Each once, the highest first. Of those that tie, the one with the smallest coefficients comes
-    first, so that no seed chooses."""
+def ranked(
+    maxima: Iterable[Counted], profiles: Profiles
+) -> tuple[tuple[NewtonResult, ...], tuple[int, ...]]:
+    """Each once, the highest first, and their counts. Of those that tie, the one with the smallest
+    coefficients comes first, so that no seed chooses."""
     ends, results = Ends(profiles), dict[Climb, NewtonResult]()
 
     def is_apart(new: NewtonResult, old: Climb) -> bool:
@@ -168,4 +170,5 @@ def ranked(maxima: Iterable[Counted], profiles: Profiles) -> list[Counted]:
         size = float(done.end.free @ done.end.parametrisation.P @ done.end.free)
         return max(ends.best.value - done.value, _TIE), not done.converged, size
 
-    return sorted(((results[each.climb], each.count or 1) for each in ends.summits), key=rank)
+    ordered = sorted(((results[each.climb], each.count or 1) for each in ends.summits), key=rank)
+    return tuple(done for done, _ in ordered), tuple(count for _, count in ordered)

@@ -8,7 +8,7 @@ only follow that maximum. Where the data are too few to settle it, ``effort`` sa
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -16,11 +16,11 @@ import numpy as np
 from ..arrays import Progress
 from ..model.mixture import Mixture
 from .additions import can_add
-from .climbs import Climb, guarded
+from .climbs import guarded
 from .drafts import doubled
-from .effort import Budget, Effort, Tally, effort_for, is_small, subsample_sizes
+from .effort import Budget, Effort, Tally, effort_for, subsample_sizes
 from .maxima import CLOSE, SAME_VALUE, Profiles, ranked
-from .newton import NewtonResult, is_curved, maximise
+from .newton import NewtonResult, maximise
 from .objective import Objective, log_likelihood_at
 from .stages import TOLERANCE, Stages
 from .starts import Starts, first_starts
@@ -29,12 +29,8 @@ from .starts import Starts, first_starts
 _FINAL_TOLERANCE, _ROUGH_TOLERANCE = 1e-8, 1.0
 # The maxima that go on to the next round, and that are finished: exact ties come in powers of two.
 _CARRIED, _FINISHED = 3, 9
-# Every direction has a standard error below a third of its natural scale.
-_WELL_DETERMINED = 9.0
 # A subsample's maximum from which all rows need more steps than these was none of theirs.
 _FOLLOWING_STEPS = 40
-# Single responses that so many guarded starts leave in doubt are treated as a small sample is.
-_GUARDED = 8
 
 
 @dataclass(frozen=True)
@@ -74,104 +70,45 @@ class Search:
     def run(self) -> Found:
         whole, rounds, leaders, tallies = self.objective, self._rounds(), list[Mixture](), []
         for index, objective in enumerate(rounds):
-            tally = self._explore(rounds, index, leaders)
+            tally = _Round(self, rounds, index).explored(leaders)
             tallies += [tally] * bool(tally.tried)
             leaders = [each.climb.point for each in tally.summits[:_CARRIED]]
             if objective is not whole and self._settles(tally, index):
-                ends = [
-                    (self._followed(each.climb.point, rounds[index:]), each.count)
-                    for each in tally.contenders(objective)
-                ]
+                rest, contenders = rounds[index:], tally.contenders(objective)
+                ends = [(self._followed(each.climb.point, rest), each.count) for each in contenders]
                 best = max((end for end, _ in ends), key=lambda end: end.value)
-                is_surplus = self._count_surplus(whole.log_likelihood_of(best.end))
+                is_surplus = self.count_surplus(whole.log_likelihood_of(best.end))
                 if not is_surplus and best.n_iter <= _FOLLOWING_STEPS:
                     break
                 leaders = [best.point]  # the starts agreed on the subsample's noise
         else:
             # A K that will not be kept needs neither its rivals nor its last digits.
-            is_surplus = self._count_surplus(tally.best.log_likelihood)
+            is_surplus = self.count_surplus(tally.best.log_likelihood)
             finish = (1, TOLERANCE) if is_surplus else (_FINISHED, _FINAL_TOLERANCE)
             ends = tally.finished(whole, *finish, self.max_iter)
         if self.smaller and max(whole.log_likelihood_of(e.end) for e, _ in ends) < self._floor:
             start = doubled(self.smaller.best.point, whole.structure)
             ends.append((maximise(whole, start, TOLERANCE, self.max_iter), 0))
-        maxima, counts = zip(*ranked(ends, self._profiles), strict=True)
+        maxima, counts = ranked(ends, self.profiles)
         values = tuple(each.log_likelihood for each in tallies[-1].climbs)
         is_alone = not self.n_starts and whole.structure.n_classes > 1 and tallies[-1].n_as_high < 2
-        n_surplus = self._count_surplus(whole.log_likelihood_of(maxima[0].end))
+        n_surplus = self.count_surplus(whole.log_likelihood_of(maxima[0].end))
         return Found(maxima, counts, values, is_alone, n_surplus)
 
     def extended(self, found: Found, starts: Iterable[Mixture]) -> Found:
         """With the maxima that these further starts lead to."""
         ends = [*zip(found.maxima, found.counts, strict=True)]
         ends += [(maximise(self.objective, s, _FINAL_TOLERANCE, self.max_iter), 0) for s in starts]
-        maxima, counts = zip(*ranked(ends, self._profiles), strict=True)
+        maxima, counts = ranked(ends, self.profiles)
         return replace(found, maxima=maxima, counts=counts)
 
     def _rounds(self) -> list[Objective]:
         whole, is_refit = self.objective, self.init is not None and self.n_starts == 1
         # A component to spare follows the noise of its rows, so a subsample would be no guide.
-        sizes = (
-            [] if is_refit or (self.smaller and self.smaller.n_surplus) else subsample_sizes(whole)
-        )
-        return [*(replace(whole, sample=whole.sample.part(n, self.rng)) for n in sizes), whole]
-
-    def _explore(self, rounds: list[Objective], index: int, carried: list[Mixture]) -> Tally:
-        """Climb from the earlier round's leaders, and from as many new starts as it takes."""
-        objective, is_last = rounds[index], index == len(rounds) - 1
-        title = f"K = {objective.structure.n_components}:"
-        self.progress(f"{title} {objective.sample.data.n_rows:,} rows", index, len(rounds))
-        stages = Stages(objective, self._profiles, self.max_iter, stays_guarded=not is_last)
-        judge = partial(_is_determined, objective if is_last else guarded(objective))
-        tally = Tally(self._profiles, is_determined=cache(judge))
-        first = [self.init] if self.init is not None and not index else []
-        smaller = self.smaller.best.point if self.smaller else None
-        draw = Starts(objective, self.rng)
-        fixed = first_starts(rounds, index, bool(smaller), self.rng)
-        starts = chain(first, fixed, draw.stream(smaller, tally, 1 if index else 4))
-        # With few units the highest values often lie at the edge, so half the starts go unguarded.
-        halves, repaired, added = is_small(self.objective) and not stages.is_em, -np.inf, False
-        may_add = is_last and can_add(objective, smaller)
-        ends = stages.straight(carried)
-        while True:
-            for end in ends:
-                tally.add(end)
-            n_surplus = (
-                self._count_surplus(tally.best.log_likelihood if tally.climbs else -np.inf)
-                * is_last
-            )
-            effort = effort_for(self.objective, index, is_last, n_surplus, may_add)
-            if self.n_starts is not None:
-                count = (self.n_starts - len(carried)) * (index <= 1)
-                effort = Effort(Budget(0, count, count))
-            if budget := tally.next_budget(
-                effort._replace(unconfirmed=Budget()) if added else effort
-            ):
-                batch = list(islice(starts, tally.next_batch(budget, stages.first.step_work)))
-                self.progress(f"{title} starts", tally.tried + len(batch), budget.most)
-            elif self.n_starts is None and tally.tried and tally.best.value > repaired:
-                batch = list(draw.repairs(tally.best.point, is_surplus=n_surplus > 0))
-                repaired = tally.best.value + SAME_VALUE
-            elif (
-                may_add
-                and effort.additions.most
-                and not added
-                and (n_surplus or not tally.is_settled())
-            ):
-                point = smaller if n_surplus else tally.best.point
-                first = batch = draw.added(point, effort.additions.most, effort.additions.work)[
-                    : effort.additions.fewest
-                ]
-                added = True
-            else:
-                return tally
-            halves |= is_last and tally.tried >= _GUARDED and objective.sample.data.is_single_binary
-            numbered = enumerate(batch, tally.tried)
-            bare = [start for n, start in numbered if start in first or (halves and n % 4 > 1)]
-            if n_surplus > 1 and not stages.is_em:  # any maximum will do
-                bare = batch
-            ends = stages.straight(bare) + stages.staged([s for s in batch if s not in bare])
-            tally.tried += len(batch)
+        if is_refit or (self.smaller and self.smaller.n_surplus):
+            return [whole]
+        parts = (whole.sample.part(size, self.rng) for size in subsample_sizes(whole))
+        return [*(replace(whole, sample=part) for part in parts), whole]
 
     def _settles(self, tally: Tally, index: int) -> bool:
         """Whether more rows are unlikely to favour another maximum."""
@@ -182,15 +119,14 @@ class Search:
         return not (is_crowded or is_close) and tally.is_settled()
 
     def _followed(self, point: Mixture, rounds: list[Objective]) -> NewtonResult:
-        for objective in rounds[1:-1] or rounds[:1]:
-            end = maximise(guarded(objective), point, _ROUGH_TOLERANCE, self.max_iter).end
+        for part in rounds[1:-1] or rounds[:1]:
+            end = maximise(guarded(part), point, _ROUGH_TOLERANCE, self.max_iter).end
             point = end.point
-        growth = self.objective.sample.data.total_weight / objective.sample.data.total_weight
-        return maximise(
-            self.objective, point, _FINAL_TOLERANCE, self.max_iter, growth * end.information
-        )
+        growth = rounds[-1].sample.data.total_weight / part.sample.data.total_weight
+        guess = growth * end.information
+        return maximise(rounds[-1], point, _FINAL_TOLERANCE, self.max_iter, guess)
 
-    def _count_surplus(self, log_likelihood: float) -> int:
+    def count_surplus(self, log_likelihood: float) -> int:
         """``Found.n_surplus``, if this is the highest log-likelihood."""
         if self.smaller is None:
             return 0
@@ -201,18 +137,67 @@ class Search:
     @cached_property
     def _floor(self) -> float:
         """The log-likelihood of the smaller model, which this one holds."""
-        whole, smaller = self.objective, self.smaller
-        return (
-            log_likelihood_at(whole.sample, whole.kernels, smaller.best.point)
-            if smaller
-            else -np.inf
-        )
+        assert self.smaller is not None
+        whole = self.objective
+        return log_likelihood_at(whole.sample, whole.kernels, self.smaller.best.point)
 
     @cached_property
-    def _profiles(self) -> Profiles:
+    def profiles(self) -> Profiles:
         return Profiles(self.objective)
 
 
-def _is_determined(objective: Objective, climb: Climb) -> bool:
-    free = objective.parametrisation.free(climb.point)
-    return is_curved(objective.evaluate(free), _WELL_DETERMINED)
+class _Round:
+    """The starts that are tried on one of the ``rounds``."""
+
+    def __init__(self, search: Search, rounds: list[Objective], index: int) -> None:
+        objective, self._is_last = rounds[index], index == len(rounds) - 1
+        self._search, self._index = search, index
+        self._title = f"K = {objective.structure.n_components}:"
+        search.progress(f"{self._title} {objective.sample.data.n_rows:,} rows", index, len(rounds))
+        self._stages = Stages(objective, search.profiles, search.max_iter, not self._is_last)
+        self._tally = Tally(search.profiles, is_determined=cache(self._stages.is_determined))
+        self._smaller = smaller = search.smaller.best.point if search.smaller else None
+        self._can_add = self._is_last and can_add(objective, smaller)
+        self._draw = Starts(objective, search.rng)
+        fixed = first_starts(rounds, index, bool(smaller), search.rng)
+        self._starts = chain(fixed, self._draw.stream(smaller, self._tally, 1 if index else 4))
+
+    def explored(self, carried: list[Mixture]) -> Tally:
+        """Climb from the earlier round's leaders, and from as many new starts as it takes."""
+        tally, stages, init = self._tally, self._stages, self._search.init
+        tally.extend(stages.straight(carried), are_new=False)
+        tally.extend(stages.straight([] if self._index or init is None else [init]))
+        self._try_starts()
+        budget, was_surplus = self._effort().additions, self._n_surplus()
+        if self._can_add and budget.most and (was_surplus or not tally.is_settled()):
+            base = self._smaller if self._smaller and was_surplus else tally.best.point
+            starts = self._draw.added(base, budget.most, budget.work)
+            tally.extend(stages.straight(starts[: budget.fewest]))
+            if was_surplus and not self._n_surplus():
+                self._try_starts()
+        return tally
+
+    def _try_starts(self) -> None:
+        search, tally, stages, repaired = self._search, self._tally, self._stages, -np.inf
+        while True:
+            if budget := tally.next_budget(self._effort()):
+                batch = list(islice(self._starts, tally.next_batch(budget, stages.step_work)))
+                search.progress(f"{self._title} starts", tally.tried + len(batch), budget.most)
+            elif search.n_starts is None and tally.tried and tally.best.value > repaired:
+                batch = list(self._draw.repairs(tally.best.point, self._n_surplus() > 0))
+                repaired = tally.best.value + SAME_VALUE
+            else:
+                return
+            tally.extend(stages.climb(batch, tally.tried, is_any_enough=self._n_surplus() > 1))
+
+    def _effort(self) -> Effort:
+        search, tally = self._search, self._tally
+        if search.n_starts is None:
+            place = self._index, self._is_last
+            return effort_for(search.objective, *place, self._n_surplus(), self._can_add)
+        count = (search.n_starts - len(tally.climbs) + tally.tried) * (self._index <= 1)
+        return Effort(Budget(0, count, count))
+
+    def _n_surplus(self) -> int:
+        highest = self._tally.best.log_likelihood if self._tally.climbs else -np.inf
+        return self._search.count_surplus(highest) * self._is_last

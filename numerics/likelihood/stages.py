@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from ..model.mixture import Mixture
 from .climbs import Climb, climber_for, guarded
+from .effort import is_small
 from .latent_classes import GUARD, NO_GUARD, EmClimber, has_latent_classes
 from .maxima import SAME_VALUE, Ends, Profiles, Summit
+from .newton import is_curved
 from .objective import Objective
 
 TOLERANCE = 1e-4
@@ -16,6 +18,10 @@ TOLERANCE = 1e-4
 _MOST_STEPS = 80
 # Lifting the guard seldom gains so much more at one maximum than at another.
 _PROMISING = 4.0
+# Single responses that so many guarded starts leave in doubt are treated as a small sample is.
+_GUARDED = 8
+# Every direction has a standard error below a third of its natural scale.
+_WELL_DETERMINED = 9.0
 
 
 class Stages:
@@ -24,14 +30,33 @@ class Stages:
     def __init__(
         self, objective: Objective, profiles: Profiles, max_iter: int, stays_guarded: bool
     ) -> None:
-        self.is_em, self._steps = has_latent_classes(objective), min(max_iter, _MOST_STEPS)
-        self.first = EmClimber(objective, GUARD) if self.is_em else climber_for(guarded(objective))
-        self._second = self.first
+        self._is_em, self._steps = has_latent_classes(objective), min(max_iter, _MOST_STEPS)
+        self._first = (
+            EmClimber(objective, GUARD) if self._is_em else climber_for(guarded(objective))
+        )
+        self._second = self._first
         if not stays_guarded:
-            is_plain_em = self.is_em and not objective.ridge
+            is_plain_em = self._is_em and not objective.ridge
             self._second = EmClimber(objective, NO_GUARD) if is_plain_em else climber_for(objective)
         self._objective, self._guarded = objective, Ends(profiles)
         self._lifted: dict[Summit, Climb] = {}
+        self._last_objective = guarded(objective) if stays_guarded else objective
+        self.step_work = self._first.step_work
+
+    def climb(self, starts: Sequence[Mixture], n_before: int, is_any_enough: bool) -> list[Climb]:
+        """With few units the highest values often lie at the edge, so half the starts go straight.
+        All do if any maximum will serve. EM needs its guard in either case."""
+        is_in_doubt = self._objective.sample.data.is_single_binary and n_before >= _GUARDED
+        halves = is_small(self._objective) or is_in_doubt
+        bare = [
+            s for n, s in enumerate(starts, n_before) if is_any_enough or (halves and n % 4 > 1)
+        ]
+        bare = [] if self._is_em or self._second is self._first else bare
+        return self.straight(bare) + self.staged([each for each in starts if each not in bare])
+
+    def is_determined(self, climb: Climb) -> bool:
+        free = self._objective.parametrisation.free(climb.point)
+        return is_curved(self._last_objective.evaluate(free), _WELL_DETERMINED)
 
     def straight(self, starts: Sequence[Mixture]) -> list[Climb]:
         """By the last stage alone."""
@@ -40,9 +65,9 @@ class Stages:
     def staged(self, starts: Sequence[Mixture]) -> list[Climb]:
         """Starts that reach one guarded maximum share the rest of their climb, and those that end
         far behind go no further."""
-        if self._second is self.first or not starts:
+        if self._second is self._first or not starts:
             return self.straight(starts)
-        near = self.first.climb([*map(Climb, starts)], SAME_VALUE / 10, self._steps)
+        near = self._first.climb([*map(Climb, starts)], SAME_VALUE / 10, self._steps)
         places = [self._guarded.add(each) for each in near]
         least = max(each.log_likelihood for each in self._guarded.climbs) - _PROMISING
         new = [each for each in dict.fromkeys(places) if each not in self._lifted]

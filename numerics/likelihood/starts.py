@@ -34,10 +34,12 @@ def first_starts(
     rounds: Sequence[Objective], index: int, has_smaller: bool, rng: np.random.Generator
 ) -> Iterator[Mixture]:
     """Those of a round that owe nothing to chance."""
-    if rounds[index].structure.n_classes == 1:
+    structure, kernels = rounds[index].structure, rounds[index].kernels
+    if structure.n_classes == 1:
         yield _origin(rounds[index])
     elif not (index or has_smaller) and _moments_apply(rounds[-1]):
-        yield _moment_start(rounds[:2][-1], rng)
+        data, Z = rounds[:2][-1].sample.few_rows(_MOMENT_ROWS, rng)
+        yield Mixture.of(moment_start(Z, data.successes, structure.n_components, kernels, rng))
 
 
 class Starts:
@@ -83,9 +85,8 @@ class Starts:
         """What even many starts can miss: that two components should exchange their terms, or that
         the least needed one should take half of the most varied."""
         kinds, K = self._structure.kinds, self._structure.n_components
-        yield from (
-            exchanged(best, j, k) for j, k in combinations(range(K), 2) if kinds[j] != kinds[k]
-        )
+        unlike = (pair for pair in combinations(range(K), 2) if kinds[pair[0]] != kinds[pair[1]])
+        yield from (exchanged(best, *pair) for pair in unlike)
         if K > 2 and not is_surplus and can_split(self._objective):
             splits = self._splits(best)
             for parent, spare in splits.promising_pairs()[:_REPAIRS]:
@@ -176,12 +177,6 @@ def _moments_apply(objective: Objective) -> bool:
     fits = structure.n_components <= data.n_features <= _MOMENT_FEATURES and structure.is_plain
     fits &= objective.kernels.name in H2_LINKS and data.n_rows >= 10 * structure.n_free
     return fits and data.trials is None and not data.is_coded
-
-
-def _moment_start(objective: Objective, rng: np.random.Generator) -> Mixture:
-    data, Z = objective.sample.few_rows(_MOMENT_ROWS, rng)
-    K = objective.structure.n_components
-    return Mixture.of(moment_start(Z, data.successes, K, objective.kernels, rng))
 
 
 def _origin(objective: Objective) -> Mixture:
