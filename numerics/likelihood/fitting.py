@@ -34,7 +34,7 @@ _PROBE_ROWS = 2000
 # Cells pay if each row occurs so often, and a dense Hessian takes so many products a component.
 _REPEATS, _LEAST_CODED_WORK = 8, 1e5
 # Below this, sparse rows save less than dense ones gain from running Newton's method in C.
-_LEAST_SPARSE_WORK = 2e6
+_LEAST_SPARSE_WORK = 1e7
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_the_shape_of_the_data_says_how_they_are_held(formula, n_items, kind, mo
 
     monkeypatch.setattr(fitting.LikelihoodProblem, "fit", stop)
     with pytest.raises(StopIteration, match=f"^{kind}$"):
-        FormulaMixture(formula, 2, groups="id").fit(answers(200, n_items))
+        FormulaMixture(formula, 2, groups="id").fit(answers(450, n_items))
 
 
 def test_units_are_merged_only_if_all_about_them_is_equal():
@@ -109,6 +109,7 @@ def answers(n_people, n_items, seed=0):
     ],
 )
 def test_a_coded_fit_is_the_dense_one(formula, n_items, settings, monkeypatch):
+    monkeypatch.setattr(fitting, "_LEAST_SPARSE_WORK", 0)
     rows = answers(200, n_items)
     rows.loc[(rows["id"] < 20) & ("zero_class" in settings), "y"] = False
     model = FormulaMixture(formula, 2, groups="id", n_starts=4, random_state=0, **settings)
