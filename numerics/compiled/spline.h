@@ -153,7 +153,6 @@ static void add_spline_row(const Pass *t, size_t row, const vec *places, double 
 // Its rows are the Hessian with the logits and the coefficients; then a matrix that, added to its
 // transpose, is the Hessian within the spline; and last the gradient.
 void binmix_spline_sums(const Rows *rows, const Model *model, double *border, void *work) {
-    const int grouped = 0;
     Pass pass = begin(rows, model, work), *t = &pass;
     const size_t K = t->components;
     Arena arena = arena_in(work);

@@ -2414,6 +2414,10 @@ typedef struct {
     vec *membership, *weight, *log_prior, *prior, *share, *totals, *gradients;
     vec *ones, *zeros, *indicator, *factors;
     ptrdiff_t *places;
+    // The units' slopes and bends, `unit_step` columns apart. A group's are ones and zeros, since its
+    // slopes are already in its `gradients` and its rows' curvature is added apart.
+    const vec *unit_slope, *unit_bend;
+    size_t unit_step;
     // With groups, what the pass will need again of the rows of a tile of units: see `kept_rows`.
     vec *kept;
     int with_products;
@@ -2482,6 +2486,8 @@ static Pass lay_out(const Rows *rows, const Model *model, Arena *arena) {
     t.gradients = take_columns(arena, grouped * k * t.p);
     t.ones = take_columns(arena, 1);
     t.zeros = take_columns(arena, 1);
+    t.unit_slope = grouped ? t.ones : t.slope, t.unit_bend = grouped ? t.zeros : t.bend;
+    t.unit_step = !grouped;
     t.indicator = take_columns(arena, 1);
     t.factors = take_columns(arena, m * m + 2);
     t.places = (ptrdiff_t *) take(arena, (m * m + 2 * m + t.p + 2) * sizeof(ptrdiff_t));
@@ -2542,6 +2548,7 @@ static Pass begin(const Rows *rows, const Model *model, void *work) {
     size_t n = vectors_for(smaller(TILE, rows->n_rows));
     fill(t.ones, n, 1.0);
     fill(t.zeros, n, 0.0);
+    fill(COLUMN(t.design, t.p - 1), n, 1.0);
     fill(COLUMN(t.membership, t.q - 1), n, 1.0);
     for (size_t j = 0; j < rows->n_sparse; j++) {
         t.sparse.entry[j] = -1;
@@ -2568,7 +2575,9 @@ static void load_design(Pass *t, size_t first, size_t count) {
     for (size_t j = 0; rows->basis && j < d; j++) {
         combine(vectors_for(count), COLUMN(t->design, j), t->centred, rows->basis + j, d, d);
     }
-    fill(COLUMN(t->design, d), vectors_for(count), 1.0);
+    if (rows->group_starts) {
+        fill(COLUMN(t->design, d), vectors_for(count), 1.0);  // each kept tile has its own
+    }
     for (size_t slot = 0; slot < rows->n_slots; slot++) {
         const size_t at = slot * rows->n_rows + first;
         int *columns = t->columns + slot * TILE;
@@ -2687,7 +2696,7 @@ static double mix(Pass *t, size_t first, size_t count) {
 
 // The same from the likelihoods of single trials, which spares each component a logarithm and an
 // exponential. Returns NaN if a row is too unlikely for that.
-static double mix_chances(Pass *t, size_t n) {
+APART double mix_chances(Pass *t, size_t n) {
     vec *total = t->factors, sum = v_zero(), product = SPLAT(1.0);
     const vec least_share = SPLAT(exp(LEAST_LOG_SHARE));
     fill(total, n, 0.0);
@@ -2741,11 +2750,10 @@ static double evaluate_units(Pass *t, size_t first, size_t count) {
     return mix(t, first, count);
 }
 
-// A group's slopes are already in its `gradients`, and its rows' curvature is added apart.
 #define SHARE(c) COLUMN(t->share, c)[v]
 #define PRIOR(c) COLUMN(t->prior, c)[v]
-#define SLOPE(k) (grouped ? t->ones : COLUMN(t->slope, k))[v]
-#define BEND(k) (grouped ? t->zeros : COLUMN(t->bend, k))[v]
+#define SLOPE(k) COLUMN(t->unit_slope, (k) * t->unit_step)[v]
+#define BEND(k) COLUMN(t->unit_bend, (k) * t->unit_step)[v]
 #define LOGIT_SCORE(c) logit_score(SHARE(c), PRIOR(c))
 #define PREDICTOR_SCORE(k) predictor_score(SHARE(k), SLOPE(k))
 #define SET_FACTOR(index, formula) \
@@ -2754,7 +2762,7 @@ static double evaluate_units(Pass *t, size_t first, size_t count) {
 INLINE size_t first_coefficient(const Pass *t, size_t k) { return t->classes * t->q + k * t->width; }
 INLINE const vec *gradient_of(const Pass *t, size_t k) { return COLUMN(t->gradients, k * t->p); }
 
-static void add_logit_scores(Pass *t, size_t n, double *gradient) {
+APART void add_logit_scores(Pass *t, size_t n, double *gradient) {
     for (size_t c = 0; c + 1 < t->classes; c++) {
         SET_FACTOR(c, LOGIT_SCORE(c));
     }
@@ -3020,7 +3028,7 @@ static void add_run_gradients(Pass *t, const Runs *runs) {
 }
 
 // Sums the rows of `count` groups into one tile of units.
-static void evaluate_groups(Pass *t, size_t first, size_t count) {
+APART void evaluate_groups(Pass *t, size_t first, size_t count) {
     const size_t k = t->components;
     vec *before = t->factors;
     int logarithms = !takes_chances(t);
@@ -3212,7 +3220,7 @@ static void add_gradient_products(Pass *t, size_t n, const vec *factors, size_t 
     add_outer(n_full, s->left, t->width, s->right, t->width, s->pitch, k == l, to, t->size);
 }
 
-static void add_predictor_scores(Pass *t, size_t first, size_t count, double *gradient) {
+APART void add_predictor_scores(Pass *t, size_t first, size_t count, double *gradient) {
     const int grouped = t->rows->group_starts != NULL;
     const size_t n = vectors_for(count);
     if (grouped && keeps_slopes(t)) {
@@ -3250,7 +3258,7 @@ static void add_logit_pairs(Pass *t, size_t n, int outer, double *matrix) {
     add_triangles(t, n, pair, t->membership, t->q, matrix);
 }
 
-static void add_mixed_pairs(Pass *t, size_t n, int outer, double *matrix) {
+APART void add_mixed_pairs(Pass *t, size_t n, int outer, double *matrix) {
     const int grouped = t->rows->group_starts != NULL;
     const size_t m = t->classes - 1;
     for (size_t k = 0; k < t->components; k++) {
@@ -3283,7 +3291,7 @@ static void add_mixed_pairs(Pass *t, size_t n, int outer, double *matrix) {
     }
 }
 
-static void add_predictor_pairs(Pass *t, size_t n, int outer, double *matrix) {
+APART void add_predictor_pairs(Pass *t, size_t n, int outer, double *matrix) {
     const int grouped = t->rows->group_starts != NULL;
     size_t pair = 0;
     for (size_t k = 0; k < t->components; k++) {

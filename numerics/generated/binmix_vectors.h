@@ -35,6 +35,8 @@
 
 #if LANES > 1
 #define INLINE static inline __attribute__((always_inline, unused))
+// Not inlined, since the loops of one long function would run short of registers.
+#define APART static __attribute__((noinline))
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t mask __attribute__((vector_size(8 * LANES)));
 #define WHERE(condition) ((mask) (condition))
@@ -43,6 +45,7 @@ INLINE mask bits_of(vec a) { return (mask) a; }
 INLINE vec from_bits(mask a) { return (vec) a; }
 #else
 #define INLINE static inline
+#define APART static
 typedef double vec;
 typedef uint64_t mask;
 #define WHERE(condition) ((mask) 0 - (mask) ((condition) != 0))
