@@ -13,6 +13,7 @@ Comput. 15, 469-485.
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,10 +29,11 @@ from .sample import Sample
 # A climb's legs: its most steps, and how many times the units that hold most of its weight it sees.
 _LEGS, _MOST_OF_THE_WEIGHT, _FEWEST_UNITS = ((6, 1), (40, 2)), 0.99, 100
 _TOLERANCE = 1e-3
-# So many candidates share each pass over all the units.
-_BATCH = 8
-# A candidate begins with the weight of so many units, as a steeper copy of a component.
-_FIRST_UNITS, _LONGEST_PARENT = 15.0, 5.0
+# So many candidates share each pass over all the units. The first is nearly flat, which draws
+# the units that no component explains. The others are steeper copies of a component.
+_BATCH, _LONGEST_PARENT = 8, 5.0
+# A candidate begins with the weight of so many units.
+_FIRST_UNITS = 15.0
 # The log-likelihood held for a unit that stands for all those left out: nothing can take it.
 _UNRIVALLED = 40.0
 
@@ -64,15 +66,18 @@ class Additions:
         """From the highest down. Candidates are tried until ``most`` or the ``work`` is reached."""
         ends, parents = list[Climb](), self._base.coefficients
         weight = min(_FIRST_UNITS / self._data.total_weight, 0.2)
+        pair = partial(Mixture.from_logits, self._pair.structure, np.log([[weight], [1 - weight]]))
         while len(ends) < most and sum(each.work for each in ends) < work:
-            climbs = []
-            for parent in parents[rng.integers(len(parents), size=_BATCH)]:
-                steeper = rng.uniform(2, 4) * tempered(parent, _LONGEST_PARENT)
-                steeper += 3.5 ** rng.random() * noise()
-                logits = np.log([[weight], [1 - weight]])
-                climbs.append(
-                    Climb(Mixture.from_logits(self._pair.structure, logits, steeper[None]))
+            steepness = rng.uniform(2, 4, _BATCH) * (np.arange(_BATCH) > 0)
+            climbs = [
+                Climb(
+                    pair(
+                        factor * tempered(parent, _LONGEST_PARENT)
+                        + 3.5 ** rng.random() * noise()[None]
+                    )
                 )
+                for factor, parent in zip(steepness, rng.choice(parents, _BATCH), strict=True)
+            ]
             for leg in _LEGS:
                 pairs = zip(climbs, self._shares([each.point for each in climbs]), strict=True)
                 climbs = [self._climb(*pair, *leg) for pair in pairs]

@@ -27,13 +27,13 @@ class Budget(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """What a round spends: always; while its best maximum is not settled; while it is not, and few
-    starts reach it; while they keep finding new maxima; while only one has reached the best value;
-    and at last on ``additions``, unless it is settled."""
+    """What a round spends: always; while its best maximum is not settled, and few starts reach it;
+    while it is still not, on unguarded starts; while they keep finding new maxima; while only one
+    has reached the best value; and at last on ``additions``, unless it is settled."""
 
     always: Budget = Budget()
-    unsettled: Budget = Budget()
     undecided: Budget = Budget()
+    unsettled: Budget = Budget()
     rugged: Budget = Budget()
     unconfirmed: Budget = Budget()
     additions: Budget = Budget()
@@ -41,20 +41,20 @@ class Effort(NamedTuple):
 
 _IN_DOUBT, _ALONE, _ADDITIONS = Budget(2e10, 8, 200), Budget(5e10, 0, 300), Budget(5e9, 2, 96)
 ONE_CLASS = Effort(Budget(0, 1, 1), Budget(0, 4, 4))  # only an unusual link has a second maximum
-FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), undecided=Budget(3e9, 8, 32))
-MANY_UNITS = Effort(Budget(3e8, 4, 100), Budget(), _IN_DOUBT, Budget(), _ALONE, _ADDITIONS)
-# With single responses, 19 starts in 20 may miss a small class. So many all miss it once in 20.
+FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), Budget(3e9, 8, 32))
+MANY_UNITS = Effort(Budget(3e8, 4, 100), _IN_DOUBT, Budget(), Budget(), _ALONE, _ADDITIONS)
+# With single responses, a small class may draw one unguarded start in ten, and no guarded one.
 MANY_RESPONSES = MANY_UNITS._replace(unsettled=Budget(6e9, 0, 60))
-LATER_ROUND = Effort(Budget(6e8, 0, 100), undecided=Budget(2e10, 0, 200), additions=_ADDITIONS)
+LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
 _RUGGED, _ALONE_AMONG_FEW = Budget(1e11, 0, 150), Budget(1e11, 0, 300)
-FEW_UNITS = Effort(Budget(4e9, 4, 100), Budget(), _IN_DOUBT, _RUGGED, _ALONE_AMONG_FEW)
+FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(), _RUGGED, _ALONE_AMONG_FEW)
 FEW_UNITS_BY_EM = FEW_UNITS._replace(always=Budget(4e9, 4, 32))
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
-SURPLUS = Effort(Budget(3e8, 4, 16), undecided=Budget(2e10, 4, 32))
-FAR_SURPLUS = Effort(Budget(3e8, 1, 16), undecided=Budget(1e9, 1, 32))
+SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32))
+FAR_SURPLUS = Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32))
 # Additions find more of what such a K can gain than further starts would.
-SURPLUS_BY_ADDING = Effort(Budget(3e8, 3, 16), undecided=Budget(5e9, 3, 32), additions=_ADDITIONS)
+SURPLUS_BY_ADDING = Effort(Budget(3e8, 3, 16), Budget(5e9, 3, 32), additions=_ADDITIONS)
 FAR_SURPLUS_BY_ADDING = Effort(additions=Budget(1e9, 1, 8))
 
 # What a start is charged for being drawn and compared.
@@ -141,8 +141,8 @@ class Tally(Ends):
         work, tried = sum(each.work + _START_WORK for each in self.climbs), self.tried
         needs: list[Callable[[], bool]] = [
             lambda: True,
-            lambda: not self.is_settled(),
             lambda: self.n_as_high < _CONSENSUS and not self.is_settled(),
+            lambda: not self.is_settled(),
             self.is_rugged,
             lambda: self.n_as_high < 2,
         ]

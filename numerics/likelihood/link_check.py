@@ -20,6 +20,8 @@ _LEVEL = 0.01
 # Classes show themselves in a unit's several responses if the weights' variances are within this
 # factor of what known classes would give. Over several rows, invented ones show far less.
 _SHARP, _SHARP_GROUPS = 2.0, 8.0
+# A smaller model that fits as well draws most starts. One that does not would use up every budget.
+_STARTS = 4
 
 
 def with_link_checked(
@@ -31,7 +33,7 @@ def with_link_checked(
     assert estimate.log_likelihood is not None
     structure, K = estimate.mixture.structure, estimate.mixture.structure.n_components
     smaller = structure.without(int(structure.holds.sum(axis=1).argmin()))
-    options = replace(options, init=None, n_starts=None, penalty=estimate.penalty)
+    options = replace(options, init=None, n_starts=_STARTS, penalty=estimate.penalty)
     with single_threaded_blas():
         problem = problem_for(data, load_kernels(ESTIMATED), constrained=smaller.is_constrained)
         value = problem.maximum(smaller, options, np.random.default_rng(0))

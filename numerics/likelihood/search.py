@@ -180,7 +180,7 @@ class _Round:
     def _try_starts(self) -> None:
         search, tally, stages, repaired = self._search, self._tally, self._stages, -np.inf
         while True:
-            if budget := tally.next_budget(self._effort()):
+            if budget := tally.next_budget(effort := self._effort()):
                 batch = list(islice(self._starts, tally.next_batch(budget, stages.step_work)))
                 search.progress(f"{self._title} starts", tally.tried + len(batch), budget.most)
             elif search.n_starts is None and tally.tried and tally.best.value > repaired:
@@ -188,7 +188,9 @@ class _Round:
                 repaired = tally.best.value + SAME_VALUE
             else:
                 return
-            tally.extend(stages.climb(batch, tally.tried, is_any_enough=self._n_surplus() > 1))
+            # Any maximum will do for a K that is far too large.
+            are_bare = budget is effort.unsettled or self._n_surplus() > 1
+            tally.extend(stages.climb(batch, tally.tried, are_bare))
 
     def _effort(self) -> Effort:
         search, tally = self._search, self._tally

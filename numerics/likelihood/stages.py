@@ -43,14 +43,12 @@ class Stages:
         self._last_objective = guarded(objective) if stays_guarded else objective
         self.step_work = self._first.step_work
 
-    def climb(self, starts: Sequence[Mixture], n_before: int, is_any_enough: bool) -> list[Climb]:
+    def climb(self, starts: Sequence[Mixture], n_before: int, are_bare: bool) -> list[Climb]:
         """With few units the highest values often lie at the edge, so half the starts go straight.
-        All do if any maximum will serve. EM needs its guard in either case."""
+        All do if they ``are_bare``. EM needs its guard in either case."""
         is_in_doubt = self._objective.sample.data.is_single_binary and n_before >= _GUARDED
         halves = is_small(self._objective) or is_in_doubt
-        bare = [
-            s for n, s in enumerate(starts, n_before) if is_any_enough or (halves and n % 4 > 1)
-        ]
+        bare = [s for n, s in enumerate(starts, n_before) if are_bare or (halves and n % 4 > 1)]
         bare = [] if self._is_em or self._second is self._first else bare
         return self.straight(bare) + self.staged([each for each in starts if each not in bare])
 

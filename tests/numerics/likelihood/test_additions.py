@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit, logsumexp, softmax
 from binmix.numerics import BinaryMixture, Parameters
 from binmix.numerics.data.observations import Observations
 from binmix.numerics.kernels import load_kernels
-from binmix.numerics.likelihood import effort, sample
+from binmix.numerics.likelihood import sample, search
 from binmix.numerics.likelihood.additions import Additions
 from binmix.numerics.likelihood.climbs import Climb
 from binmix.numerics.likelihood.effort import Budget, Effort
@@ -28,9 +28,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::binmix.numerics.BinmixWarning")
 
 
 def panel(seed, weights, n_units, length, d):
-    """With the log-likelihood of the truth."""
+    """The last class opposes the first. With the log-likelihood of the truth."""
     rng, groups = np.random.default_rng(seed), np.arange(n_units).repeat(length)
     X, slopes = rng.normal(size=(len(groups), d)), rng.normal(0, 2.2 / d**0.5, (len(weights), d))
+    slopes[-1] = -slopes[0]
     predictors = X @ slopes.T + rng.normal(size=len(weights))
     classes = rng.choice(len(weights), n_units, p=weights)[groups]
     y = rng.random(len(X)) < expit(predictors[np.arange(len(X)), classes])
@@ -97,15 +98,18 @@ def test_an_addition_gains_on_all_units_what_its_climb_on_some_says(rich, backen
     assert 0 < said < real
 
 
-@pytest.mark.parametrize("sizes", [3, [2, 3]])
-@pytest.mark.parametrize("seed", range(2))
-def test_a_class_of_one_unit_in_two_hundred_is_found_without_many_starts(seed, sizes, monkeypatch):
-    lean = Effort(Budget(0, 1, 1), additions=Budget(np.inf, 1, 24))
-    for name in ("FIRST_SUBSAMPLE", "MANY_UNITS", "SURPLUS_BY_ADDING"):
-        monkeypatch.setattr(effort, name, lean)
+@pytest.mark.parametrize("seed", range(3))
+def test_additions_alone_find_a_class_of_one_unit_in_two_hundred(seed, monkeypatch):
+    def only_add(what, done, total):
+        if what.startswith("K = 3"):
+            monkeypatch.setattr(
+                search, "effort_for", lambda *_: Effort(additions=Budget(1e9, 1, 16))
+            )
+
+    monkeypatch.setattr(search, "subsample_sizes", lambda _: [])
     X, y, groups, at_truth = panel(seed, [0.6, 0.395, 0.005], 2000, 15, 4)
-    model = BinaryMixture(sizes, random_state=seed).fit(X, y, groups=groups)
-    assert max(each.log_likelihood for each in model.selection_) > at_truth
+    model = BinaryMixture([2, 3], random_state=seed).fit(X, y, groups=groups, progress=only_add)
+    assert model.selection_[0].log_likelihood < at_truth < model.selection_[1].log_likelihood
 
 
 @pytest.mark.parametrize("seed", range(4))

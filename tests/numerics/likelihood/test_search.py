@@ -53,7 +53,7 @@ def tally_of(values, places=None):
     ],
 )
 def test_the_search_goes_on_while_its_results_leave_doubt(values, enough):
-    planned = Effort(*(Budget(np.inf, 0, most) for most in (4, 0, 20, 30, 40)))
+    planned = Effort(*(Budget(np.inf, 0, most) for most in (4, 20, 0, 30, 40)))
     assert (tally_of(values).next_budget(planned) is None) == enough
 
 
