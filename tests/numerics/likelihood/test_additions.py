@@ -27,13 +27,12 @@ LOGIT = load_kernels("logit")
 pytestmark = pytest.mark.filterwarnings("ignore::binmix.numerics.BinmixWarning")
 
 
-def panel(seed, weights, n_units, length, d):
-    """The last class opposes the first. With the log-likelihood of the truth."""
+def panel_with_a_rare_class(seed, n_units=2000, length=15):
+    """Its slope opposes the first class's. With the log-likelihood of the truth."""
     rng, groups = np.random.default_rng(seed), np.arange(n_units).repeat(length)
-    X, slopes = rng.normal(size=(len(groups), d)), rng.normal(0, 2.2 / d**0.5, (len(weights), d))
-    slopes[-1] = -slopes[0]
-    predictors = X @ slopes.T + rng.normal(size=len(weights))
-    classes = rng.choice(len(weights), n_units, p=weights)[groups]
+    X, weights = rng.normal(size=(len(groups), 4)), [0.6, 0.395, 0.005]
+    predictors = 2.2 * X[:, [0, 1, 0]] * [1, 1, -1] + rng.normal(size=3)
+    classes = rng.choice(3, n_units, p=weights)[groups]
     y = rng.random(len(X)) < expit(predictors[np.arange(len(X)), classes])
     by_unit = log_expit(np.where(y[:, None], predictors, -predictors)).reshape(n_units, length, -1)
     return X, y, groups, logsumexp(by_unit.sum(axis=1) + np.log(weights), axis=1).sum()
@@ -107,7 +106,7 @@ def test_additions_alone_find_a_class_of_one_unit_in_two_hundred(seed, monkeypat
             )
 
     monkeypatch.setattr(search, "subsample_sizes", lambda _: [])
-    X, y, groups, at_truth = panel(seed, [0.6, 0.395, 0.005], 2000, 15, 4)
+    X, y, groups, at_truth = panel_with_a_rare_class(seed)
     model = BinaryMixture([2, 3], random_state=seed).fit(X, y, groups=groups, progress=only_add)
     assert model.selection_[0].log_likelihood < at_truth < model.selection_[1].log_likelihood
 
