@@ -13,7 +13,7 @@ Comput. 15, 469-485.
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -22,13 +22,15 @@ from ..model.mixture import Mixture
 from ..model.structure import Structure
 from .climbs import Climb
 from .drafts import tempered
+from .effort import Budget
 from .newton import maximise
 from .objective import Objective, memberships_at, unit_log_likelihoods_at
 from .sample import Sample
 
-# A climb's legs: its most steps, and how many times the units that hold most of its weight it sees.
-_LEGS, _MOST_OF_THE_WEIGHT, _FEWEST_UNITS = ((6, 1), (40, 2)), 0.99, 100
-_TOLERANCE = 1e-3
+# A climb's legs: its most steps, what it leaves to gain, and how many times the units that hold
+# most of its weight it sees. Only the best candidates take the last.
+_LEGS, _LAST_LEG = ((6, 0.05, 1), (40, 0.05, 2)), (40, 1e-5, 2)
+_MOST_OF_THE_WEIGHT, _FEWEST_UNITS = 0.99, 100
 # So many candidates share each pass over all the units. The first is nearly flat, which draws
 # the units that no component explains. The others are steeper copies of a component.
 _BATCH, _LONGEST_PARENT = 8, 5.0
@@ -61,13 +63,13 @@ class Additions:
         self._pair = replace(objective.with_structure(pair), sample=_holding(sample, self._held))
 
     def starts(
-        self, noise: Callable[[], Floats], rng: np.random.Generator, most: int, work: float
+        self, noise: Callable[[], Floats], rng: np.random.Generator, budget: Budget
     ) -> list[Mixture]:
-        """From the highest down. Candidates are tried until ``most`` or the ``work`` is reached."""
+        """The budget's fewest, which are the best of the candidates that it pays for."""
         ends, parents = list[Climb](), self._base.coefficients
         weight = min(_FIRST_UNITS / self._data.total_weight, 0.2)
         pair = partial(Mixture.from_logits, self._pair.structure, np.log([[weight], [1 - weight]]))
-        while len(ends) < most and sum(each.work for each in ends) < work:
+        while len(ends) < budget.most and sum(each.work for each in ends) < budget.work:
             steepness = rng.uniform(2, 4, _BATCH) * (np.arange(_BATCH) > 0)
             climbs = [
                 Climb(
@@ -78,12 +80,14 @@ class Additions:
                 )
                 for factor, parent in zip(steepness, rng.choice(parents, _BATCH), strict=True)
             ]
-            for leg in _LEGS:
-                pairs = zip(climbs, self._shares([each.point for each in climbs]), strict=True)
-                climbs = [self._climb(*pair, *leg) for pair in pairs]
-            ends += climbs
-        distinct = {round(each.value, 1): each for each in ends if np.isfinite(each.value)}
-        return [self._joined(distinct[value].point) for value in sorted(distinct, reverse=True)]
+            ends += reduce(self._taken_on, _LEGS, climbs)
+        distinct = {round(each.value, 1): each for each in ends}
+        best = [distinct[value] for value in sorted(distinct, reverse=True)[: budget.fewest]]
+        return [self._joined(each.point) for each in self._taken_on(best, _LAST_LEG)]
+
+    def _taken_on(self, climbs: list[Climb], leg: tuple[int, float, int]) -> list[Climb]:
+        pairs = zip(climbs, self._shares([each.point for each in climbs]), strict=True)
+        return [self._climb(*pair, *leg) for pair in pairs]
 
     def _shares(self, points: Sequence[Mixture]) -> Floats:
         """Each candidate's share of each unit, were it the only one."""
@@ -95,7 +99,9 @@ class Additions:
         *own, held = memberships_at(self._pair.sample, self._pair.kernels, together).T
         return np.array([each / (each + held) for each in own])
 
-    def _climb(self, start: Climb, shares: Floats, max_iter: int, widening: int) -> Climb:
+    def _climb(
+        self, start: Climb, shares: Floats, max_iter: int, tolerance: float, widening: int
+    ) -> Climb:
         """Its value is the gain on the base."""
         order = np.argsort(-shares)
         sums = np.cumsum((shares * self._counts)[order])
@@ -107,9 +113,9 @@ class Additions:
         part = replace(part, weights=np.repeat(counts, part.unit_sizes))
         sample = _holding(Sample(part, self._pair.sample.standardisation), held)
         objective = replace(self._pair, sample=sample)
-        done = maximise(objective, start.point, _TOLERANCE, max_iter)
+        done = maximise(objective, start.point, tolerance, max_iter)
         work = start.work + self._pair.gradient_work + done.n_iter * objective.step_work
-        return Climb(done.point, done.value - counts @ held, work=work)
+        return Climb(done.point, float(np.fmax(done.value - counts @ held, -np.inf)), work=work)
 
     def _joined(self, pair: Mixture) -> Mixture:
         """With membership covariates, the new class follows the heaviest."""

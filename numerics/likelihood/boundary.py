@@ -38,9 +38,11 @@ class Categories:
         It is 0 if they do anything else, such as to part a category at some value of a covariate.
         """
         objective, design = self._objective, self._design
+        chances = objective.kernels.link(design @ end.point.coefficients[k] + self._offset)
+        if len(self._firsts) == 1 and chances.min() < 0.5 < chances.max():
+            return 0
         moves = np.linalg.norm(design @ (objective.parametrisation.of_component(k) @ axes), axis=1)
         is_moved = moves > _LEAST_MOVE * moves.max()
-        chances = objective.kernels.link(design @ end.point.coefficients[k] + self._offset)
         if (np.minimum(chances, 1 - chances)[is_moved] > NEARLY_CERTAIN).any():
             return 0
         limits = (np.sign(chances - 0.5) * is_moved)[self._order]

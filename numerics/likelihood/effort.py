@@ -37,6 +37,7 @@ class Effort(NamedTuple):
     rugged: Budget = Budget()
     unconfirmed: Budget = Budget()
     additions: Budget = Budget()
+    is_hurried: bool = False
 
 
 _IN_DOUBT, _ALONE, _ADDITIONS = Budget(2e10, 8, 200), Budget(5e10, 0, 300), Budget(5e9, 2, 96)
@@ -51,11 +52,12 @@ _RUGGED, _ALONE_AMONG_FEW = Budget(1e11, 0, 150), Budget(1e11, 0, 300)
 FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(), _RUGGED, _ALONE_AMONG_FEW)
 FEW_UNITS_BY_EM = FEW_UNITS._replace(always=Budget(4e9, 4, 32))
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
-SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32))
+SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32), additions=_ADDITIONS)
 FAR_SURPLUS = Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32))
-# Additions find more of what such a K can gain than further starts would.
-SURPLUS_BY_ADDING = Effort(Budget(3e8, 3, 16), Budget(5e9, 3, 32), additions=_ADDITIONS)
-FAR_SURPLUS_BY_ADDING = Effort(additions=Budget(1e9, 1, 8))
+# With so many responses a unit, additions find what such a K gains. Climbs need only show its loss.
+_LONG_UNITS = 7
+LONG_SURPLUS = Effort(Budget(3e8, 3, 16), Budget(5e9, 3, 32), additions=_ADDITIONS, is_hurried=True)
+LONG_FAR_SURPLUS = Effort(additions=Budget(1e9, 1, 8), is_hurried=True)
 
 # What a start is charged for being drawn and compared.
 _START_WORK = 5e6
@@ -93,14 +95,15 @@ def effort_for(whole: Objective, index: int, is_last: bool, n_surplus: int, adds
         return Effort() if index else ONE_CLASS
     if not (index or is_last):
         return FIRST_SUBSAMPLE
-    if n_surplus > 1:
-        return FAR_SURPLUS_BY_ADDING if adds else FAR_SURPLUS
+    data = whole.sample.data
+    if n_surplus and adds and data.n_trials >= _LONG_UNITS * data.total_weight:
+        return LONG_FAR_SURPLUS if n_surplus > 1 else LONG_SURPLUS
     if n_surplus:
-        return SURPLUS_BY_ADDING if adds else SURPLUS
+        return FAR_SURPLUS if n_surplus > 1 else SURPLUS
     if index > 1:
         return LATER_ROUND
     if not is_small(whole):
-        return MANY_RESPONSES if whole.sample.data.is_single_binary else MANY_UNITS
+        return MANY_RESPONSES if data.is_single_binary else MANY_UNITS
     return FEW_UNITS_BY_EM if has_latent_classes(whole) else FEW_UNITS
 
 

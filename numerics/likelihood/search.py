@@ -165,14 +165,15 @@ class _Round:
     def explored(self, carried: list[Mixture]) -> Tally:
         """Climb from the earlier round's leaders, and from as many new starts as it takes."""
         tally, stages, init = self._tally, self._stages, self._search.init
-        tally.extend(stages.straight(carried), are_new=False)
+        tally.extend(stages.straight(carried[:1], self._effort().is_hurried), are_new=False)
+        if not self._effort().is_hurried:  # if it is, the others only followed their rows' noise
+            tally.extend(stages.straight(carried[1:]), are_new=False)
         tally.extend(stages.straight([] if self._index or init is None else [init]))
         self._try_starts()
         budget, was_surplus = self._effort().additions, self._n_surplus()
         if self._can_add and budget.most and (was_surplus or not tally.is_settled()):
             base = self._smaller if self._smaller and was_surplus else tally.best.point
-            starts = self._draw.added(base, budget.most, budget.work)
-            tally.extend(stages.straight(starts[: budget.fewest]))
+            tally.extend(stages.straight(self._draw.added(base, budget)))
             if was_surplus and not self._n_surplus():
                 self._try_starts()
         return tally
@@ -190,7 +191,7 @@ class _Round:
                 return
             # Any maximum will do for a K that is far too large.
             are_bare = budget is effort.unsettled or self._n_surplus() > 1
-            tally.extend(stages.climb(batch, tally.tried, are_bare))
+            tally.extend(stages.climb(batch, tally.tried, are_bare, effort.is_hurried))
 
     def _effort(self) -> Effort:
         search, tally = self._search, self._tally

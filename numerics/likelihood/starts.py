@@ -14,6 +14,7 @@ from ..moments.fitting import moment_start
 from .additions import Additions
 from .climbs import Climb, climber_for, guarded
 from .drafts import Draft, exchanged, tempered, without
+from .effort import Budget
 from .maxima import SAME_VALUE, Ends
 from .newton import maximise
 from .objective import Objective
@@ -93,13 +94,13 @@ class Starts:
                 step = self._step(best.coefficients[parent], splits.steps[parent])
                 yield Draft.of(best, np.arange(K)).split(parent, spare, step).start(self._structure)
 
-    def added(self, point: Mixture, most: int, work: float) -> list[Mixture]:
+    def added(self, point: Mixture, budget: Budget) -> list[Mixture]:
         """With a small component added, in place of the least needed if there is no room for it."""
         if point.structure == self._structure:
             point = without(point, int(self._splits(point).losses.argmin()))
             base = self._objective.with_structure(point.structure)
             point = maximise(base, point, SAME_VALUE, _REFIT_STEPS).point
-        return Additions(self._objective, point).starts(self._noise, self._rng, most, work)
+        return Additions(self._objective, point).starts(self._noise, self._rng, budget)
 
     def _fresh(self) -> Mixture:
         structure, rng = self._structure, self._rng

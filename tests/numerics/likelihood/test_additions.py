@@ -86,7 +86,7 @@ def test_an_addition_gains_on_all_units_what_its_climb_on_some_says(rich, backen
     start = Climb(Mixture.from_logits(pair, np.array([[-3.0], [0]]), np.array([[0.0, 0, 3]])))
 
     def gains(shares):
-        end = additions._climb(start, shares, 3, 1)
+        end = additions._climb(start, shares, 3, 1e-3, 1)
         value = log_likelihood_at(rows, LOGIT, additions._joined(end.point))
         return end.value, value - log_likelihood_at(rows, LOGIT, base)
 

@@ -160,7 +160,7 @@ def test_a_small_class_is_found_however_few_starts_are_afforded(seed, monkeypatc
 @pytest.mark.filterwarnings("ignore::binmix.numerics.BinmixWarning")
 @pytest.mark.parametrize("zero_class", [False, True])
 def test_a_larger_size_never_ends_below_a_smaller_one(zero_class, monkeypatch):
-    def stuck(stages, starts):
+    def stuck(stages, starts, is_hurried=False):
         return [Climb(start, -1e9, -1e9, n_iter=200) for start in starts]
 
     def spoil(what, done, total):
