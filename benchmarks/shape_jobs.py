@@ -107,7 +107,7 @@ def panel(seed: int) -> Result:
     intercepts, classes = rng.normal(size=4), rng.integers(4, size=5000)[groups]
     y = rng.random(len(X)) < expit((X * slopes[classes]).sum(axis=1) + intercepts[classes])
     model = BinaryMixture(range(1, 9), random_state=0)
-    return timed(lambda _: [k.log_likelihood for k in model.fit(X, y, groups=groups).selection_], 1)
+    return timed(lambda _: [k.log_likelihood for k in model.fit(X, y, groups=groups).selection_], 8)
 
 
 def resample(seed: int) -> Result:

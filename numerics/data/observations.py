@@ -117,7 +117,7 @@ class Observations:
     def rows(self, rows: Integers) -> "Observations":
         """These rows, in memory, without their grouping."""
         return Observations(
-            self.X[rows] if self.is_coded else np.asarray(self.X[rows], dtype=float),
+            self.X[rows] if self.is_coded else np.asarray(_rows_of(self.X, rows), dtype=float),
             self.successes[rows],
             _at(self.trials, rows),
             _at(self.weights, rows),
@@ -126,11 +126,12 @@ class Observations:
         )
 
     def subsample(self, n_rows: int, rng: np.random.Generator) -> "Observations":
-        """Whole units drawn without replacement, with about ``n_rows`` rows in all."""
+        """Whole units with about ``n_rows`` rows in all: one drawn from each of as many runs."""
         if n_rows >= self.n_rows:
             return self
         n_units = max(1, n_rows * self.n_units // self.n_rows)
-        return self.take(np.sort(rng.choice(self.n_units, n_units, replace=False, shuffle=False)))
+        edges = np.arange(n_units + 1) * self.n_units // n_units
+        return self.take(edges[:-1] + (rng.random(n_units) * np.diff(edges)).astype(np.intp))
 
     def distinct_rows(self) -> "Observations":
         """The first row with each value of X and the offset, without their grouping."""
@@ -229,6 +230,11 @@ def sort_into_runs(table: Floats) -> tuple[Integers, Integers]:
     order = np.lexsort(table.T) if table.shape[1] else np.arange(len(table))
     ordered = table[order]
     return order, np.flatnonzero(np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1)))
+
+
+def _rows_of(X: RowArray, rows: Integers) -> RowArray:
+    """``take`` is twice as quick as indexing, but would first copy an array that is not packed."""
+    return X.take(rows, axis=0) if isinstance(X, np.ndarray) and X.flags.c_contiguous else X[rows]
 
 
 def _at(values: Floats | None, rows: Integers | None) -> Floats | None:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,9 +28,18 @@ from .newton import maximise
 from .objective import Objective, memberships_at, unit_log_likelihoods_at
 from .sample import Sample
 
-# A climb's legs: its most steps, what it leaves to gain, and how many times the units that hold
-# most of its weight it sees. Only the best candidates take the last.
-_LEGS, _LAST_LEG = ((6, 0.05, 1), (40, 0.05, 2)), (40, 1e-5, 2)
+
+class _Leg(NamedTuple):
+    """A part of a climb. It sees ``widening`` times the units that hold most of its weight."""
+
+    max_iter: int
+    tolerance: float
+    widening: int
+    most_rows: float
+
+
+# Only the best candidates take the last.
+_LEGS, _LAST_LEG = (_Leg(6, 0.1, 1, 8e3), _Leg(40, 0.1, 2, 4e3)), _Leg(40, 1e-5, 2, 2e4)
 _MOST_OF_THE_WEIGHT, _FEWEST_UNITS = 0.99, 100
 # So many candidates share each pass over all the units. The first is nearly flat, which draws
 # the units that no component explains. The others are steeper copies of a component.
@@ -81,13 +91,12 @@ class Additions:
                 for factor, parent in zip(steepness, rng.choice(parents, _BATCH), strict=True)
             ]
             ends += reduce(self._taken_on, _LEGS, climbs)
-        distinct = {round(each.value, 1): each for each in ends}
-        best = [distinct[value] for value in sorted(distinct, reverse=True)[: budget.fewest]]
-        return [self._joined(each.point) for each in self._taken_on(best, _LAST_LEG)]
+        best = self._taken_on(_highest(ends, 2 * budget.fewest), _LAST_LEG)
+        return [self._joined(each.point) for each in _highest(best, budget.fewest)]
 
-    def _taken_on(self, climbs: list[Climb], leg: tuple[int, float, int]) -> list[Climb]:
+    def _taken_on(self, climbs: list[Climb], leg: _Leg) -> list[Climb]:
         pairs = zip(climbs, self._shares([each.point for each in climbs]), strict=True)
-        return [self._climb(*pair, *leg) for pair in pairs]
+        return [self._climb(*pair, leg) for pair in pairs]
 
     def _shares(self, points: Sequence[Mixture]) -> Floats:
         """Each candidate's share of each unit, were it the only one."""
@@ -99,21 +108,19 @@ class Additions:
         *own, held = memberships_at(self._pair.sample, self._pair.kernels, together).T
         return np.array([each / (each + held) for each in own])
 
-    def _climb(
-        self, start: Climb, shares: Floats, max_iter: int, tolerance: float, widening: int
-    ) -> Climb:
+    def _climb(self, start: Climb, shares: Floats, leg: _Leg) -> Climb:
         """Its value is the gain on the base."""
         order = np.argsort(-shares)
         sums = np.cumsum((shares * self._counts)[order])
-        count = widening * int(sums.searchsorted(_MOST_OF_THE_WEIGHT * sums[-1]))
-        is_kept = shares >= shares[order[: max(count, _FEWEST_UNITS)][-1]]
-        units = np.append(np.flatnonzero(is_kept), 0)
+        count = leg.widening * int(sums.searchsorted(_MOST_OF_THE_WEIGHT * sums[-1]))
+        count = max(min(count, int(leg.most_rows * len(order) / self._data.n_rows)), _FEWEST_UNITS)
+        units = np.append(np.sort(order[:count]), 0)
         part, counts, held = self._data.take(units), self._counts[units], self._held[units]
-        counts[-1], held[-1] = self._counts @ ~is_kept, _UNRIVALLED
+        counts[-1], held[-1] = self._counts[order[count:]].sum(), _UNRIVALLED
         part = replace(part, weights=np.repeat(counts, part.unit_sizes))
         sample = _holding(Sample(part, self._pair.sample.standardisation), held)
         objective = replace(self._pair, sample=sample)
-        done = maximise(objective, start.point, tolerance, max_iter)
+        done = maximise(objective, start.point, leg.tolerance, leg.max_iter)
         work = start.work + self._pair.gradient_work + done.n_iter * objective.step_work
         return Climb(done.point, float(np.fmax(done.value - counts @ held, -np.inf)), work=work)
 
@@ -125,6 +132,11 @@ class Additions:
         logits[last, -1] += pair.logits[0, 0] - pair.logits[1, 0] - base.log_weights[parent]
         coefficients = np.vstack([base.coefficients, pair.coefficients])
         return Mixture.from_logits(self._structure, logits, coefficients)
+
+
+def _highest(climbs: list[Climb], count: int) -> list[Climb]:
+    distinct = {round(each.value, 1): each for each in climbs}
+    return [distinct[value] for value in sorted(distinct, reverse=True)[:count]]
 
 
 def _holding(sample: Sample, held: Floats) -> Sample:

@@ -8,7 +8,7 @@ from ..model.standardisation import Standardisation
 from .objective import Evaluation, Objective
 from .separation import NEARLY_CERTAIN
 
-_MOST_ROWS, _MOST_ENTRIES = 100_000, 20_000_000
+_FEW_ROWS, _MOST_ROWS, _MOST_ENTRIES = 4000, 100_000, 20_000_000
 # Relative to the row that moves most; less is rounding.
 _LEAST_MOVE = 1e-3
 
@@ -20,17 +20,18 @@ class Categories:
         self._objective = objective
         data = objective.sample.data
         data = data.distinct_rows() if data.is_coded else data
-        data = data.subsample(
-            min(_MOST_ROWS, _MOST_ENTRIES // (data.n_features + 1)), np.random.default_rng(0)
-        )
-        X = np.asarray(data.X, dtype=float)
+        rng, most = np.random.default_rng(0), _MOST_ENTRIES // (data.n_features + 1)
+        # Where a few rows show that there are no categories, they serve for all.
+        for n_rows in (_FEW_ROWS, _MOST_ROWS):
+            rows = data.subsample(min(n_rows, most), rng)
+            X = np.asarray(rows.X, dtype=float)
+            is_saturated = len(sort_into_runs(X)[1]) <= data.n_features + 1
+            is_indicator = ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)
+            if rows is data or not (is_saturated or is_indicator.any()):
+                break
         self._design = np.column_stack([standardisation.apply(X), np.ones(len(X))])
-        self._offset = 0.0 if data.offset is None else data.offset
-        p = data.n_features + 1
-        # A few rows nearly always show that the design is not saturated, and spare sorting all.
-        if any(len(sort_into_runs(rows)[1]) > p for rows in (X[:: 1 + len(X) // (8 * p)], X)):
-            X = X[:, ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)]
-        self._order, self._firsts = sort_into_runs(X)
+        self._offset = 0.0 if rows.offset is None else rows.offset
+        self._order, self._firsts = sort_into_runs(X if is_saturated else X[:, is_indicator])
 
     def count_certain(self, end: Evaluation, k: int, axes: Floats) -> int:
         """How many categories these runaway axes of component k take to 0 or to 1.
@@ -39,8 +40,6 @@ class Categories:
         """
         objective, design = self._objective, self._design
         chances = objective.kernels.link(design @ end.point.coefficients[k] + self._offset)
-        if len(self._firsts) == 1 and chances.min() < 0.5 < chances.max():
-            return 0
         moves = np.linalg.norm(design @ (objective.parametrisation.of_component(k) @ axes), axis=1)
         is_moved = moves > _LEAST_MOVE * moves.max()
         if (np.minimum(chances, 1 - chances)[is_moved] > NEARLY_CERTAIN).any():

@@ -40,7 +40,7 @@ class Effort(NamedTuple):
     is_hurried: bool = False
 
 
-_IN_DOUBT, _ALONE, _ADDITIONS = Budget(2e10, 8, 200), Budget(5e10, 0, 300), Budget(5e9, 2, 96)
+_IN_DOUBT, _ALONE, _ADDITIONS = Budget(2e10, 8, 200), Budget(5e10, 0, 300), Budget(5e9, 3, 104)
 ONE_CLASS = Effort(Budget(0, 1, 1), Budget(0, 4, 4))  # only an unusual link has a second maximum
 FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), Budget(3e9, 8, 32))
 MANY_UNITS = Effort(Budget(3e8, 4, 100), _IN_DOUBT, Budget(), Budget(), _ALONE, _ADDITIONS)
@@ -56,7 +56,7 @@ SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32), additions=_ADDITIONS)
 FAR_SURPLUS = Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32))
 # With so many responses a unit, additions find what such a K gains. Climbs need only show its loss.
 _LONG_UNITS = 7
-LONG_SURPLUS = Effort(Budget(3e8, 3, 16), Budget(5e9, 3, 32), additions=_ADDITIONS, is_hurried=True)
+LONG_SURPLUS = Effort(Budget(3e8, 1, 16), Budget(3e9, 1, 32), additions=_ADDITIONS, is_hurried=True)
 LONG_FAR_SURPLUS = Effort(additions=Budget(1e9, 1, 8), is_hurried=True)
 
 # What a start is charged for being drawn and compared.

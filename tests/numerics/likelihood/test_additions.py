@@ -10,7 +10,7 @@ from binmix.numerics import BinaryMixture, Parameters
 from binmix.numerics.data.observations import Observations
 from binmix.numerics.kernels import load_kernels
 from binmix.numerics.likelihood import sample, search
-from binmix.numerics.likelihood.additions import Additions
+from binmix.numerics.likelihood.additions import Additions, _Leg
 from binmix.numerics.likelihood.climbs import Climb
 from binmix.numerics.likelihood.effort import Budget, Effort
 from binmix.numerics.likelihood.objective import (
@@ -85,15 +85,15 @@ def test_an_addition_gains_on_all_units_what_its_climb_on_some_says(rich, backen
     pair = Structure(1, 2, zero_class=True)
     start = Climb(Mixture.from_logits(pair, np.array([[-3.0], [0]]), np.array([[0.0, 0, 3]])))
 
-    def gains(shares):
-        end = additions._climb(start, shares, 3, 1e-3, 1)
+    def gains(shares, widening):
+        end = additions._climb(start, shares, _Leg(3, 1e-3, widening, 1e9))
         value = log_likelihood_at(rows, LOGIT, additions._joined(end.point))
         return end.value, value - log_likelihood_at(rows, LOGIT, base)
 
-    said, real = gains(np.ones(400))
+    said, real = gains(np.ones(400), 2)
     assert said == pytest.approx(real, abs=1e-7)
     # The units that are left out can only add to it.
-    said, real = gains(additions._shares([start.point])[0])
+    said, real = gains(additions._shares([start.point])[0], 1)
     assert 0 < said < real
 
 
