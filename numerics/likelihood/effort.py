@@ -43,9 +43,9 @@ class Effort(NamedTuple):
 _IN_DOUBT, _ALONE, _ADDITIONS = Budget(2e10, 8, 200), Budget(5e10, 0, 300), Budget(5e9, 3, 104)
 ONE_CLASS = Effort(Budget(0, 1, 1), Budget(0, 4, 4))  # only an unusual link has a second maximum
 FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), Budget(3e9, 8, 32))
-MANY_UNITS = Effort(Budget(3e8, 4, 100), _IN_DOUBT, Budget(), Budget(), _ALONE, _ADDITIONS)
+MANY_UNITS = Effort(Budget(1e8, 4, 100), _IN_DOUBT, Budget(), Budget(), _ALONE, _ADDITIONS)
 # With single responses, a small class may draw one unguarded start in ten, and no guarded one.
-MANY_RESPONSES = MANY_UNITS._replace(unsettled=Budget(6e9, 0, 60))
+MANY_RESPONSES = MANY_UNITS._replace(always=Budget(3e8, 4, 100), unsettled=Budget(6e9, 0, 60))
 LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
 _RUGGED, _ALONE_AMONG_FEW = Budget(1e11, 0, 150), Budget(1e11, 0, 300)

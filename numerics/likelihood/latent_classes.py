@@ -65,8 +65,7 @@ class EmClimber:
         values, cycles = np.full(len(climbs), -np.inf), np.zeros(len(climbs))
         running, longest = np.arange(len(climbs)), np.full(len(climbs), 4.0)
         for _ in range(max_iter):
-            before = values[running]
-            values[running], states[running], longest[running] = self._cycle(
+            before, values[running], states[running], longest[running] = self._cycle(
                 states[running], longest[running]
             )
             cycles[running] += 1
@@ -83,9 +82,10 @@ class EmClimber:
             )
         ]
 
-    def _cycle(self, start: Floats, longest: Floats) -> tuple[Floats, Floats, Floats]:
-        """Two steps, a leap along the parabola through them, and a step from there if it gained."""
-        first = self._step(start)[1]
+    def _cycle(self, start: Floats, longest: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Two steps, a leap along the parabola through them, and a step from there if it gained.
+        It returns the values before and after, the states, and how long the next leaps may be."""
+        before, first = self._step(start)
         value, second = self._step(first)
         change, bend, split = first - start, second - 2 * first + start, self._split
         sizes = [np.linalg.norm(part[:, :split], axis=1) for part in (change, bend)]
@@ -97,7 +97,7 @@ class EmClimber:
         reached, third = self._step(leap)
         gained = reached >= value
         longest = np.where(gained, np.maximum(longest, 4 * length), np.maximum(length / 4, 1))
-        return np.fmax(reached, value), np.where(gained[:, None], third, second), longest
+        return before, np.fmax(reached, value), np.where(gained[:, None], third, second), longest
 
     def _step(self, states: Floats) -> tuple[Floats, Floats]:
         """The guarded log-likelihood of these states, and the next ones."""

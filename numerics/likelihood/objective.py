@@ -128,8 +128,13 @@ class Objective:
         """The value without the penalty."""
         return at.value + float(self._penalty(at.free, at.point.log_weights))
 
-    def evaluate(self, free: Floats) -> Evaluation:
-        return self.evaluate_all(free[None]).one(self.parametrisation, 0)
+    def evaluate(self, free: Floats, keep: bool = False) -> Evaluation:
+        """With ``keep``, a climb that starts here need not sum the rows again."""
+        at = self.evaluate_all(free[None])
+        if keep:
+            self._kept.clear()
+            self._kept[free.tobytes()] = at
+        return at.one(self.parametrisation, 0)
 
     def value_and_gradient(self, free: Floats) -> tuple[float, Floats]:
         at = self.evaluate_all(free[None], np.empty((1, 0, 0)))
@@ -138,6 +143,8 @@ class Objective:
     def evaluate_all(self, free: Floats, information: Floats | None = None) -> Evaluations:
         """At each row of ``free``. Given an estimate of the ``information``, only the value and
         the gradient are summed."""
+        if information is None and (kept := self._kept.pop(free.tobytes(), None)):
+            return kept
         layout, reduction = self.parametrisation, self._reduction
         sums = self._sums(free[0] if len(free) == 1 else free, information is None, False)
         value = np.atleast_1d(sums.log_likelihood)
@@ -171,6 +178,10 @@ class Objective:
     def to_sums(self) -> Floats:
         """The map from the free parameters to the coordinates that the sums are in."""
         return self._reduction.matrix
+
+    @cached_property
+    def _kept(self) -> dict[bytes, Evaluations]:
+        return {}
 
     @cached_property
     def _reduction(self) -> Reduction:

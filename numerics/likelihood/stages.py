@@ -84,7 +84,7 @@ class Stages:
 
     def is_determined(self, climb: Climb) -> bool:
         free = self._objective.parametrisation.free(climb.point)
-        return is_curved(self._last_objective.evaluate(free), _WELL_DETERMINED)
+        return is_curved(self._last_objective.evaluate(free, keep=True), _WELL_DETERMINED)
 
     def _most_steps(self, is_hurried: bool) -> int:
         bought = max(int(_HURRIED_WORK / self.step_work), _FEWEST_STEPS)
