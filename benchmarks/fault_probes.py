@@ -96,6 +96,14 @@ def _kernels(name: str) -> Iterator[Any]:
         for routine in filter(callable, vars(code).values()):
             if getattr(routine, "__module__", "") == code.__name__:
                 yield Numbers(routine(*rng.normal(size=(routine.__code__.co_argcount, 5))))
+    elif name == "chances":
+        for link, reach in code.REACHES.items():
+            z, counts = np.linspace(*reach, 2001), rng.integers(0, 9, (2, 2001)).astype(float)
+            for form in ("response", "log_response"):
+                yield Numbers(
+                    getattr(code, f"{link}_{form}")(z.copy(), (-1.0) ** counts[0]), 1e-11, 1e-13
+                )
+            yield Numbers(getattr(code, f"{link}_counts")(z.copy(), *counts), 1e-11, 1e-13)
     elif name == "hermite":
         for dim, order in product((1, 2, 5), (1, 2, 3, 4)):
             yield Numbers(code.hermite_features(rng.normal(size=(9, dim)), order))

@@ -23,6 +23,8 @@ def run(seed: int, n: int, design: str) -> tuple[float, float, float, bool]:
     """The fit's lead on the truth and on a climb from it, its seconds, and whether it warned."""
     if design == "items":
         return run_items(seed)
+    if design == "rare":
+        return run_rare(seed)
     rng = np.random.default_rng(seed)
     size = int(rng.integers(2, 5))
     d = int(rng.integers(1, size) if design == "narrow" else rng.integers(size, 11))
@@ -69,14 +71,30 @@ def run_items(seed: int) -> tuple[float, float, float, bool]:
     return compared(model, [table], truth, special.logsumexp(joint, axis=1).sum())
 
 
+def run_rare(seed: int) -> tuple[float, float, float, bool]:
+    """The same for panels of 2 to 4 classes, one of which holds 0.3 to 2% of the units."""
+    rng = np.random.default_rng(seed)
+    size, d, length, n_units = map(rng.choice, ([2, 3, 4], [2, 4, 8], [8, 15, 30], [1000, 3000]))
+    rare, groups = rng.uniform(0.003, 0.02), np.arange(n_units).repeat(length)
+    weights = np.append((1 - rare) * rng.dirichlet(np.full(size - 1, 4.0)), rare)
+    truth = Parameters(weights, rng.normal(0, 2.2 / d**0.5, (size, d)), rng.normal(size=size))
+    X, classes = rng.normal(size=(len(groups), d)), rng.choice(size, n_units, p=weights)[groups]
+    predictors = X @ truth.coef.T + truth.intercept
+    y = rng.random(len(X)) < special.expit(predictors[np.arange(len(X)), classes])
+    by_row = special.log_expit(np.where(y[:, None], predictors, -predictors))
+    joint = by_row.reshape(n_units, length, size).sum(axis=1) + np.log(weights)
+    model = partial(BinaryMixture, int(size), random_state=seed)
+    return compared(model, [X, y], truth, special.logsumexp(joint, axis=1).sum(), groups=groups)
+
+
 def compared(
-    model: Callable[..., Any], data: list[Any], truth: Parameters, at_truth: float
+    model: Callable[..., Any], data: list[Any], truth: Parameters, at_truth: float, **arrays: Any
 ) -> tuple[float, float, float, bool]:
     with warnings.catch_warnings(action="ignore", category=BinmixWarning):
         start = time.process_time()
-        fit = model().fit(*data)
+        fit = model().fit(*data, **arrays)
         seconds = time.process_time() - start
-        oracle = model(init=truth, n_starts=1).fit(*data)
+        oracle = model(init=truth, n_starts=1).fit(*data, **arrays)
     value = fit.log_likelihood_
     return value - at_truth, value - oracle.log_likelihood_, seconds, bool(fit.warnings_)
 
@@ -89,10 +107,10 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument(
         "--design",
-        choices=["gaussian", "skewed", "narrow", "items"],
+        choices=["gaussian", "skewed", "narrow", "items", "rare"],
         default="gaussian",
         help="skewed: exponential, binary, Student and uniform columns; narrow: K > d; "
-        "items: latent classes, which ignores --rows",
+        "items: latent classes; rare: panels with a rare class. The last two ignore --rows",
     )
     options = parser.parse_args()
     seeds = np.arange(options.mixtures) + options.first_seed
@@ -101,7 +119,7 @@ def main() -> None:
     behind = oracle_lead < -0.01
     print(
         f"{len(seeds)} {options.design} mixtures"
-        + f", n = {options.rows:,}" * (options.design != "items")
+        + f", n = {options.rows:,}" * (options.design not in ("items", "rare"))
     )
     print(f"below the truth: seeds {seeds[lead < 0].tolist()}; least lead {lead.min():.2f}")
     print(

@@ -9,13 +9,14 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from reporting import peak_bytes
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logit, logsumexp
 
 
 class Result(NamedTuple):
@@ -165,6 +166,20 @@ def sites(seed: int) -> Result:
     rows = {"id": groups, "site": site, "x": x, "y": rng.random(len(x)) < expit(predictor)}
     model = FormulaMixture("y ~ C(site) + x", 2, groups="id", shared="site", random_state=0)
     return timed(lambda _: [model.fit(rows).log_likelihood_], 1e-9)
+
+
+def covariate(n_items: int, seed: int) -> Result:
+    """2,000 people in four classes, whose answers also depend on a continuous age."""
+    from binmix.numerics import FormulaMixture
+
+    rng, (_, weights, chances) = np.random.default_rng(seed), survey(2000, n_items, 4, seed)
+    age = rng.normal(size=(2000, 1))
+    predictors = logit(chances)[rng.choice(4, 2000, p=weights)] + age / 2
+    rows = long_form(rng.random(predictors.shape) < expit(predictors)).assign(
+        age=age.repeat(n_items)
+    )
+    model = partial(FormulaMixture, "y ~ item + age", 4, groups="id", shared="age")
+    return timed(lambda s: [model(random_state=s).fit(rows).log_likelihood_], 8)
 
 
 if __name__ == "__main__":

@@ -102,6 +102,9 @@ class Benchmark:
             print(f"the README's fit, {name}: {slow:.3f} s on NumPy, {quick:.3f} s compiled")
         found = self._job("sites", self.seed)
         print(f"a shared factor of 1,000 levels: {found.seconds:.1f} s, {found.megabytes:.0f} MB")
+        for n_items in (25, 50, 100, 200):
+            seconds, _, megabytes = self._job("covariate", n_items, self.seed)
+            print(f"2,000 × {n_items} items beside age, K = 4: {seconds:.1f} s, {megabytes:.0f} MB")
 
     def _faster(
         self, what: str, ours: Result, theirs: Result, target: int, leads: list[float]
