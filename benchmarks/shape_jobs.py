@@ -54,7 +54,8 @@ def answers(n_people: int, n_items: int, n_classes: int, seed: int) -> np.ndarra
 def long_form(wide: np.ndarray) -> pd.DataFrame:
     n_people, n_items = wide.shape
     names = [f"q{j}" for j in range(n_items)]
-    items = pd.Categorical.from_codes(np.tile(np.arange(n_items, dtype="i1"), n_people), names)
+    codes = np.arange(n_items, dtype=np.min_scalar_type(-n_items))
+    items = pd.Categorical.from_codes(np.tile(codes, n_people), names)
     people = np.arange(n_people, dtype="i4").repeat(n_items)
     return pd.DataFrame({"id": people, "item": items, "y": wide.ravel()}, copy=False)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .climbs import Climb
 from .latent_classes import has_latent_classes
-from .maxima import NEAR_VALUE, SAME_VALUE, Ends
+from .maxima import NEAR_VALUE, Ends
 from .objective import Objective
 
 
@@ -48,9 +48,9 @@ MANY_UNITS = Effort(Budget(1e8, 4, 100), _IN_DOUBT, Budget(), Budget(), _ALONE, 
 MANY_RESPONSES = MANY_UNITS._replace(always=Budget(3e8, 4, 100), unsettled=Budget(6e9, 0, 60))
 LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
-_RUGGED, _ALONE_AMONG_FEW = Budget(1e11, 0, 150), Budget(1e11, 0, 300)
-FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(), _RUGGED, _ALONE_AMONG_FEW)
-FEW_UNITS_BY_EM = FEW_UNITS._replace(always=Budget(4e9, 4, 32))
+_UTMOST = Budget(1e11, 0, 300)
+FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(), Budget(1e11, 0, 150), _UTMOST)
+FEW_UNITS_BY_EM = Effort(Budget(4e9, 4, 32), _IN_DOUBT, Budget(), _UTMOST, _UTMOST)
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
 SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32), additions=_ADDITIONS)
 FAR_SURPLUS = Effort(Budget(3e8, 1, 16), Budget(1e9, 1, 32))
@@ -109,21 +109,9 @@ def effort_for(whole: Objective, index: int, is_last: bool, n_surplus: int, adds
 
 @dataclass(eq=False, kw_only=True)
 class Tally(Ends):
-    """One round's results, of which ``tried`` came from new starts."""
+    """One round's results."""
 
     is_determined: Callable[[Climb], bool]
-    tried: int = 0
-
-    def extend(self, climbs: list[Climb], are_new: bool = True) -> None:
-        self.tried += len(climbs) * are_new
-        for each in climbs:
-            self.add(each)
-
-    @property
-    def n_as_high(self) -> int:
-        """The climbs that reached the best value, whether or not at one place."""
-        least = self.best.value - SAME_VALUE
-        return sum(each.count for each in self.summits if each.climb.value > least)
 
     def is_settled(self) -> bool:
         needed = _AGREEING_STARTS if self.best.point.structure.n_classes > 1 else 1

@@ -86,15 +86,28 @@ class Summit:
 
 @dataclass(eq=False)
 class Ends:
-    """The ends of some ``climbs``, and their distinct ``summits`` from the highest down."""
+    """The ends of some ``climbs``, and their distinct ``summits`` from the highest down. So many
+    were ``tried`` from new starts."""
 
     profiles: Callable[[Mixture], Floats]
     climbs: list[Climb] = field(default_factory=list)
     summits: list[Summit] = field(default_factory=list)
+    tried: int = 0
 
     @property
     def best(self) -> Climb:
         return self.summits[0].climb
+
+    @property
+    def n_as_high(self) -> int:
+        """The climbs that reached the best value, whether or not at one place."""
+        least = self.best.value - SAME_VALUE
+        return sum(each.count for each in self.summits if each.climb.value > least)
+
+    def extend(self, climbs: list[Climb], are_new: bool = True) -> None:
+        self.tried += len(climbs) * are_new
+        for each in climbs:
+            self.add(each)
 
     def add(
         self, climb: Climb, count: int = 1, is_apart: Callable[[Climb], bool] = lambda _: False

@@ -196,8 +196,8 @@ class _Round:
     def _effort(self) -> Effort:
         search, tally = self._search, self._tally
         if search.n_starts is None:
-            place = self._index, self._is_last
-            return effort_for(search.objective, *place, self._n_surplus(), self._can_add)
+            n_surplus, adds = self._n_surplus(), self._can_add
+            return effort_for(search.objective, self._index, self._is_last, n_surplus, adds)
         count = (search.n_starts - len(tally.climbs) + tally.tried) * (self._index <= 1)
         return Effort(Budget(0, count, count))
 

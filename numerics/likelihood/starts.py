@@ -28,7 +28,8 @@ _MOMENT_FEATURES, _MOMENT_ROWS = 60, 500_000
 _DRAWN_ROWS = 8000
 # The splits that are tried on a best maximum, and the furthest that a half starts from the whole.
 _REPAIRS, _LONGEST_SPLIT = 2, 3.0
-_REFIT_STEPS = 10
+# With so many responses a unit, half of the fresh starts have all their components close together.
+_MANY_TRIALS = 20
 
 
 def first_starts(
@@ -99,12 +100,15 @@ class Starts:
         if point.structure == self._structure:
             point = without(point, int(self._splits(point).losses.argmin()))
             base = self._objective.with_structure(point.structure)
-            point = maximise(base, point, SAME_VALUE, _REFIT_STEPS).point
+            point = maximise(base, point, SAME_VALUE, max_iter=10).point
         return Additions(self._objective, point).starts(self._noise, self._rng, budget)
 
     def _fresh(self) -> Mixture:
-        structure, rng = self._structure, self._rng
-        coefficients = [self._component() for _ in range(structure.n_components)]
+        """Given many responses, the component nearest the single regression takes every unit."""
+        structure, rng, data = self._structure, self._rng, self._objective.sample.data
+        more = data.n_trials / data.total_weight - 1
+        size = 0.1 * 5 ** rng.random() if rng.random() < more / (more + _MANY_TRIALS) else None
+        coefficients = [self._component(size) for _ in range(structure.n_components)]
         logits = np.zeros((structure.n_classes, structure.n_membership + 1))
         logits[:, -1] = rng.normal(0, 0.3, structure.n_classes)
         logits[structure.n_components :, -1] -= _FIXED_CLASS_HANDICAP
@@ -153,10 +157,10 @@ class Starts:
             return tempered(known, _LONGEST_SPLIT)
         return self._rng.uniform(0.2, 0.7) * math.hypot(1, *tempered(parent)) * self._noise()
 
-    def _component(self) -> Floats:
+    def _component(self, size: float | None = None) -> Floats:
         rng, rows = self._rng, self._rows
-        change = 0.4 * 10 ** rng.random() * self._noise()
-        if len(change) > 1 and rng.random() < 0.3:
+        change = (size or 0.4 * 10 ** rng.random()) * self._noise()
+        if not size and len(change) > 1 and rng.random() < 0.3:
             # Pivot about an observed row: with skewed covariates, most rows lie far from the mean.
             row = rows[rng.integers(len(rows))]
             change *= 2
