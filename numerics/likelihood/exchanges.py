@@ -24,14 +24,18 @@ from .sample import Sample
 
 Mask = NDArray[np.bool_]
 
-# Exchanges are made and screened on so many rows and entries, as far as two units allow.
-_MOST_ROWS, _MOST_ENTRIES = 6000, 600_000
+# Exchanges are made on so many rows and entries, as far as two units and a few rows a level allow.
+_MOST_ROWS, _MOST_ENTRIES, _ROWS_A_COLUMN = 6000, 600_000, 6
+# They are screened on those rows too, unless the parts are so many that each has few of them.
+_FEW_PARTS = 8
 # A sum of squares, in units of the columns' ranges, that only rounding leaves.
 _UNSEEN = 1e-9
 # A column with no more values than these may stand for a factor.
 _MOST_VALUES = 8
 # Starts screened by their value, and of those the starts that are climbed, beside exact ties.
 _MOST_SCREENED, _MOST_CLIMBED, _MOST_TIES = 100, 3, 12
+# More are screened where this work pays for them.
+_SCREENING_WORK = 1e10
 # In log-likelihood: what an exact tie loses, what a climb may yet win back, and what it must.
 _TIE, _WITHIN_REACH, _CLOSE = 1e-3, 15.0, 3.0
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 0.01, 30
@@ -40,14 +44,14 @@ _PREDICTORS = np.linspace(-30, 30, 601)
 
 
 def promising_exchanges(
-    objective: Objective, standardisation: Standardisation, best: Mixture
+    objective: Objective, standardisation: Standardisation, best: Mixture, only_gains: bool = False
 ) -> list[Mixture]:
-    """Those that are worth a climb on all rows."""
+    """Those that are worth a climb on all rows. The first makes all that gain, if any do."""
     structure, data = objective.structure, objective.sample.data
     if structure.n_classes == 1 or (structure.n_components > 1 and _joins_all_rows(data)):
         return []
     n_rows = min(_MOST_ROWS, _MOST_ENTRIES // (data.n_features + 1))
-    few = _with_rare_levels(data, structure, n_rows)
+    few = _with_rare_levels(data, structure, max(n_rows, _ROWS_A_COLUMN * data.n_features))
     X = np.asarray(few.X, dtype=float)
     own = np.delete(X, [j for j in structure.common_columns if j < X.shape[1]], axis=1)
     parts = _parts_of_units(own, few) if structure.n_components > 1 else []
@@ -56,9 +60,12 @@ def promising_exchanges(
         return []
     rows = _Rows(objective, few, np.column_stack([standardisation.apply(X), np.ones(len(X))]))
     starts = chain(rows.of_factors(best) if has_two_factors else (), rows.of_labels(best, parts))
-    if few is not data:
+    is_whole = few is data or len(parts) > _FEW_PARTS
+    if not is_whole:
         objective = replace(objective, sample=Sample(few, standardisation))
-    return _screened(objective, best, list(islice(starts, _MOST_SCREENED)), few is data)
+    most = max(_MOST_SCREENED, int(_SCREENING_WORK / objective.gradient_work))
+    screen = _Screen(objective, best, list(islice(starts, most)))
+    return screen.all_gains() + ([] if only_gains else screen.ties_and_near(is_whole))
 
 
 def _with_rare_levels(data: Observations, structure: Structure, n_rows: int) -> Observations:
@@ -91,25 +98,39 @@ def _joins_all_rows(data: Observations) -> bool:
     return bool(len(np.unique(codes)) == data.X.table.shape[0])
 
 
-def _screened(
-    objective: Objective, best: Mixture, starts: list[Mixture], is_whole: bool
-) -> list[Mixture]:
-    def value(point: Mixture) -> float:
-        return log_likelihood_at(objective.sample, objective.kernels, point)
+class _Screen:
+    """What each of the ``starts`` loses against the ``best``, before any climb."""
 
-    highest = value(best)
-    losses = np.array([highest - value(start) for start in starts])
-    order = np.argsort(np.abs(losses), kind="stable")
-    ties = [starts[i] for i in order if abs(losses[i]) < _TIE][:_MOST_TIES]
-    # The two factors of a link other than logit differ in shape, so that start may be far off.
-    reach = np.inf if objective.structure.n_components == 1 else _WITHIN_REACH
-    near = [starts[i] for i in order if abs(losses[i]) >= _TIE and losses[i] < reach]
-    if is_whole:
-        return ties + near[:_MOST_CLIMBED]
-    ends = (
-        maximise(objective, each, _ROUGH_TOLERANCE, _ROUGH_STEPS) for each in near[:_MOST_CLIMBED]
-    )
-    return ties + [end.point for end in ends if value(end.point) > highest - _CLOSE]
+    def __init__(self, objective: Objective, best: Mixture, starts: list[Mixture]) -> None:
+        self._objective, self._best, self._starts = objective, best, starts
+        self._highest = self._value(best)
+        self._losses = np.array([self._highest - self._value(start) for start in starts])
+
+    def all_gains(self) -> list[Mixture]:
+        """Each level of a factor can have its classes the wrong way round, so there may be many."""
+        layout, highest = self._objective.parametrisation, self._highest
+        free = origin = layout.free(self._best)
+        for i in np.argsort(self._losses, kind="stable")[: np.sum(self._losses < -_TIE)]:
+            moved = free + layout.free(self._starts[i]) - origin
+            if (value := self._value(layout.point(moved))) > highest:
+                free, highest = moved, value
+        return [] if free is origin else [layout.point(free)]
+
+    def ties_and_near(self, is_whole: bool) -> list[Mixture]:
+        objective, starts, losses = self._objective, self._starts, self._losses
+        order = np.argsort(np.abs(losses), kind="stable")
+        ties = [starts[i] for i in order if abs(losses[i]) < _TIE][:_MOST_TIES]
+        # The two factors of a link other than logit differ in shape, so that start may be far off.
+        reach = np.inf if objective.structure.n_components == 1 else _WITHIN_REACH
+        near = [starts[i] for i in order if abs(losses[i]) >= _TIE and losses[i] < reach]
+        near = near[:_MOST_CLIMBED]
+        if is_whole:
+            return ties + near
+        ends = (maximise(objective, each, _ROUGH_TOLERANCE, _ROUGH_STEPS).point for each in near)
+        return ties + [end for end in ends if self._value(end) > self._highest - _CLOSE]
+
+    def _value(self, point: Mixture) -> float:
+        return log_likelihood_at(self._objective.sample, self._objective.kernels, point)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +191,7 @@ class _Rows:
 
 def _parts_of_units(X: Floats, data: Observations) -> list[Mask]:
     """Sets of rows that part no unit: the levels of factors, and the sets of cells that no unit
-    joins to any other. Of a set and its complement, one stands for both."""
+    joins to any other. Of a set and its complement, the smaller stands for both."""
     is_discrete = [len(np.unique(column[:50])) <= _MOST_VALUES for column in X.T]
     columns = [(x, np.unique(x)) for x in X.T[is_discrete]]
     columns = [(x, values) for x, values in columns if 1 < len(values) <= _MOST_VALUES]
@@ -190,9 +211,8 @@ def _parts_of_units(X: Floats, data: Observations) -> list[Mask]:
     for part in chain(
         levels, [rest], (blocks == each for each in np.unique(blocks)[:_MOST_SCREENED])
     ):
-        part = part ^ part[0]
-        if part.any() and not (np.diff(part) & (np.diff(units) == 0)).any():
-            found[part.tobytes()] = part
+        if 0 < part.sum() < len(part) and not (np.diff(part) & (np.diff(units) == 0)).any():
+            found[(part ^ part[0]).tobytes()] = part ^ (2 * part.sum() > len(part))
     return list(found.values())
 
 

@@ -20,6 +20,7 @@ from .cells import cells_pay
 from .coordinates import Names, coordinates_for
 from .exchanges import promising_exchanges
 from .identifiability import count_free_cells, find_deficiency
+from .maxima import SAME_VALUE
 from .objective import Objective, log_likelihood_at, memberships_at
 from .parametrisation import Parametrisation
 from .penalty import search_with_chosen_penalty
@@ -35,6 +36,8 @@ _PROBE_ROWS = 2000
 _REPEATS, _LEAST_CODED_WORK = 8, 1e5
 # Below this, sparse rows save less than dense ones gain from running Newton's method in C.
 _LEAST_SPARSE_WORK = 1e7
+# Each round makes every exchange that gains, so few are needed.
+_MOST_EXCHANGES = 20
 
 
 @dataclass(frozen=True)
@@ -99,10 +102,6 @@ class LikelihoodProblem:
         assessor = Assessor(
             objective, coordinates, self._inflation, design_effect, reason, one_less
         )
-        is_refit = options.init is not None and options.n_starts == 1
-        if not (is_refit or found.n_surplus or reason):
-            starts = promising_exchanges(objective, coordinates.standardisation, found.best.point)
-            found = search.extended(found, starts)
         best, *others = found.maxima
         theta = coordinates.mixture(structure, best.point, self._sample.data).parameters()
         best = replace(best, end=best.end.relabelled(structure.order_by(*stable_keys(theta))))
@@ -160,10 +159,24 @@ class LikelihoodProblem:
             last if is_next else None,
         )
         if options.penalty == "auto":
-            search, self._last = search_with_chosen_penalty(search, self._inflation)
+            search, found = search_with_chosen_penalty(search, self._inflation)
         else:
-            self._last = search.run()
-        return search, self._last
+            found = search.run()
+        is_refit = options.init is not None and options.n_starts == 1
+        if not (is_refit or found.n_surplus > 1 or self.why_unidentified(structure)):
+            found = self._after_exchanges(search, found)
+        self._last = found
+        return search, found
+
+    def _after_exchanges(self, search: Search, found: Found) -> Found:
+        """A K that will not be kept needs no rivals, but may seem to lose for want of a gain."""
+        for _ in range(_MOST_EXCHANGES):
+            best, units = found.best, self._coordinates.standardisation
+            starts = promising_exchanges(search.objective, units, best.point, found.n_surplus > 0)
+            found = search.extended(found, starts)
+            if found.best.value < best.value + SAME_VALUE:
+                break
+        return found
 
     def _start(self, structure: Structure, init: Parameters | Mixture) -> Mixture:
         """Plain parameters leave the membership slopes at zero, and a fixed class a tenth."""

@@ -100,7 +100,9 @@ class Search:
         ends = [*zip(found.maxima, found.counts, strict=True)]
         ends += [(maximise(self.objective, s, _FINAL_TOLERANCE, self.max_iter), 0) for s in starts]
         maxima, counts = ranked(ends, self.profiles)
-        return replace(found, maxima=maxima, counts=counts)
+        is_new = not self.n_starts and maxima[0].value > found.best.value + SAME_VALUE
+        n_surplus = self.count_surplus(self.objective.log_likelihood_of(maxima[0].end))
+        return Found(maxima, counts, found.start_values, found.unconfirmed or is_new, n_surplus)
 
     def _rounds(self) -> list[Objective]:
         whole, is_refit = self.objective, self.init is not None and self.n_starts == 1

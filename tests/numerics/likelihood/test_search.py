@@ -1,13 +1,15 @@
 """How much the search tries, and the short cuts that it takes on many rows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from binmix.numerics import BinaryMixture, FormulaMixture, Parameters, simulate
+from binmix.numerics import BinaryMixture, BinmixWarning, FormulaMixture, Parameters, simulate
 from binmix.numerics.compiled.routines import compiled_scatter
 from binmix.numerics.data.validation import Arrays, validate_observations
 from binmix.numerics.kernels import load_kernels
@@ -200,3 +202,22 @@ def test_a_subsample_s_maximum_that_all_rows_do_not_share_is_not_trusted(monkeyp
     monkeypatch.setattr(search.Search, "_followed", lambda *a: calls.append(1) or astray(*a))
     assert BinaryMixture(2, random_state=0).fit(X, y).log_likelihood_ == pytest.approx(best)
     assert calls
+
+
+@pytest.mark.parametrize(("sizes", "n_levels", "n_rows"), [(2, 30, 3000), ([1, 2], 40, 12_000)])
+def test_no_level_of_a_factor_keeps_its_classes_the_wrong_way_round(
+    sizes, n_levels, n_rows, monkeypatch
+):
+    monkeypatch.setattr(search, "effort_for", lambda *_: Effort(Budget(0, 2, 2)))
+    rng, levels = np.random.default_rng(0), np.arange(n_rows) % n_levels
+    x, classes = rng.normal(size=n_rows), (rng.random(n_rows) < 0.4).astype(int)
+    slopes, effects = np.array([0.9, 0.3]), rng.normal(0, 1.3, (2, n_levels))
+    y = rng.binomial(20, expit(slopes[classes] * x + effects[classes, levels]))
+    rows = pd.DataFrame({"y": y, "x": x, "level": levels, "n": 20})
+    model = partial(FormulaMixture, "y ~ x + C(level)", trials="n", random_state=0)
+    truth = Parameters([0.6, 0.4], np.c_[slopes, effects[:, 1:] - effects[:, :1]], effects[:, 0])
+    from_truth = model(2, init=truth, n_starts=1).fit(rows)
+    with pytest.warns(BinmixWarning) as caught:
+        found = model(sizes).fit(rows)
+    assert found.log_likelihood_ > from_truth.log_likelihood_ - 1e-3
+    assert any("reached the best" in str(each.message) for each in caught)
