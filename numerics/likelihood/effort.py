@@ -46,10 +46,11 @@ FIRST_SUBSAMPLE = Effort(Budget(2e8, 4, 16), Budget(3e9, 8, 32))
 MANY_UNITS = Effort(Budget(1e8, 4, 100), _IN_DOUBT, Budget(), Budget(), _ALONE, _ADDITIONS)
 # With single responses, a small class may draw one unguarded start in ten, and no guarded one.
 MANY_RESPONSES = MANY_UNITS._replace(always=Budget(3e8, 4, 100), unsettled=Budget(6e9, 0, 60))
+CROWDED = MANY_RESPONSES._replace(always=Budget(3e9, 4, 60))
 LATER_ROUND = Effort(Budget(6e8, 0, 100), Budget(2e10, 0, 200), additions=_ADDITIONS)
 # A small sample often has many maxima, some at the edge. EM heads there from every start.
-_UTMOST = Budget(1e11, 0, 300)
-FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(), Budget(1e11, 0, 150), _UTMOST)
+_RUGGED, _UTMOST, _FEW_ADDITIONS = Budget(1e11, 0, 150), Budget(1e11, 0, 300), Budget(5e9, 3, 32)
+FEW_UNITS = Effort(Budget(4e9, 4, 100), _IN_DOUBT, Budget(), _RUGGED, _UTMOST, _FEW_ADDITIONS)
 FEW_UNITS_BY_EM = Effort(Budget(4e9, 4, 32), _IN_DOUBT, Budget(), _UTMOST, _UTMOST)
 # For a K that clearly loses by BIC to K - 1, as far as the search has gone; and if K - 1 lost too.
 SURPLUS = Effort(Budget(3e8, 4, 16), Budget(2e10, 4, 32), additions=_ADDITIONS)
@@ -79,6 +80,11 @@ def is_small(objective: Objective) -> bool:
     return objective.sample.data.n_units < _FEW_UNITS and objective.sample.data.n_rows < _FEW_ROWS
 
 
+def is_crowded(objective: Objective) -> bool:
+    """With K > d, mixtures that are far apart can have nearly the same law."""
+    return objective.structure.n_components > max(1, objective.structure.n_features)
+
+
 def subsample_sizes(objective: Objective) -> list[int]:
     data, structure = objective.sample.data, objective.structure
     n_units = min(_UNITS_A_PARAMETER * structure.n_free, _UNITS_A_CLASS * structure.n_classes)
@@ -102,9 +108,11 @@ def effort_for(whole: Objective, index: int, is_last: bool, n_surplus: int, adds
         return FAR_SURPLUS if n_surplus > 1 else SURPLUS
     if index > 1:
         return LATER_ROUND
-    if not is_small(whole):
-        return MANY_RESPONSES if data.is_single_binary else MANY_UNITS
-    return FEW_UNITS_BY_EM if has_latent_classes(whole) else FEW_UNITS
+    if is_small(whole):
+        return FEW_UNITS_BY_EM if has_latent_classes(whole) else FEW_UNITS
+    if data.is_single_binary:
+        return CROWDED if is_crowded(whole) else MANY_RESPONSES
+    return MANY_UNITS
 
 
 @dataclass(eq=False, kw_only=True)

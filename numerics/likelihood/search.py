@@ -18,7 +18,7 @@ from ..model.mixture import Mixture
 from .additions import can_add
 from .climbs import guarded
 from .drafts import doubled
-from .effort import Budget, Effort, Tally, effort_for, subsample_sizes
+from .effort import Budget, Effort, Tally, effort_for, is_crowded, subsample_sizes
 from .maxima import CLOSE, SAME_VALUE, Profiles, ranked
 from .newton import NewtonResult, maximise
 from .objective import Objective, log_likelihood_at
@@ -114,11 +114,8 @@ class Search:
 
     def _settles(self, tally: Tally, index: int) -> bool:
         """Whether more rows are unlikely to favour another maximum."""
-        structure, runners_up = self.objective.structure, tally.summits[1:]
-        # With K > d, mixtures that are far apart can have nearly the same law.
-        is_crowded = not index and structure.n_components > max(1, structure.n_features)
-        is_close = runners_up and runners_up[0].climb.value > tally.best.value - CLOSE
-        return not (is_crowded or is_close) and tally.is_settled()
+        is_close = any(each.climb.value > tally.best.value - CLOSE for each in tally.summits[1:])
+        return not (is_close or (not index and is_crowded(self.objective))) and tally.is_settled()
 
     def _followed(self, point: Mixture, rounds: list[Objective]) -> NewtonResult:
         for part in rounds[1:-1] or rounds[:1]:

@@ -117,11 +117,8 @@ class Starts:
         return Mixture.from_logits(structure, logits, np.array(coefficients))
 
     def _reseeded(self, best: Mixture) -> Mixture:
-        """``best`` with one component drawn afresh, or put to use as half of another.
-
-        A local maximum typically spends one component on noise, or two on one population, while
-        another covers two populations. Light components are the likelier to be the spare one.
-        """
+        """``best`` with one component, likelier a light one, drawn afresh or put to use as half of
+        another. A local maximum often wastes one component while another covers two populations."""
         rng, structure, K = self._rng, self._structure, self._structure.n_components
         draft = Draft.of(best, structure.order_by(best.weights[:K]))
         spare = self._choose(1 / (draft.weights[:K] + 0.03))
