@@ -128,7 +128,7 @@ class Method:
                 f"init has (K, d) = {init.coef.shape}, which must match n_components and the "
                 f"{data.n_features} columns of X"
                 + "; it cannot start a range of K"
-                * (len(self.sizes) > 1)
+                * (len(self.sizes or ()) > 1)
             )
 
 

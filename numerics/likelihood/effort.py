@@ -145,7 +145,7 @@ class Tally(Ends):
             self.is_rugged,
             lambda: self.n_as_high < 2,
         ]
-        for each, is_needed in zip(effort, needs, strict=False):
+        for each, is_needed in zip(effort[:5], needs, strict=True):
             if (tried < each.fewest or (tried < each.most and work < each.work)) and is_needed():
                 return each
         return None
