@@ -105,7 +105,9 @@ def _errors(estimate: Estimate) -> tuple[Floats, Floats]:
         _features(_WEIGHTS, _COEFFICIENTS, hidden_link(_PROBES @ _COEFFICIENTS.T)),
     )
     gradients = np.array([features(vector + step) - here for step in _STEP * np.eye(len(vector))])
-    return here - truth, estimate.covariance_of(gradients.T / _STEP)
+    # A fixed link leaves one parameter fewer than the features, whose covariance would be singular.
+    kept = slice(None if fitted.link else fitted.structure.n_free)
+    return (here - truth)[kept], estimate.covariance_of(gradients.T[kept] / _STEP)
 
 
 def _test(errors: list[tuple[Floats, Floats]]) -> tuple[float, str]:
