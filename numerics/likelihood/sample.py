@@ -21,7 +21,7 @@ from .sums import Block, make_block
 # NumPy's temporaries for so many rows stay near the cache. The compiled routines have none, and
 # take several such blocks in one call.
 _BLOCK_ROWS = 8192
-_COMPILED_BLOCKS = 4
+_COMPILED_BLOCKS = 8
 # Each block of cells ends in a dense Hessian, which must cost little beside its rows.
 _TABLE_UNITS, _SPARSE_ROWS = 1500, 200_000
 # Of the correlations. Sums over rows that are not whitened lose at most this factor in accuracy.
